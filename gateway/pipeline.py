@@ -103,9 +103,9 @@ class Pipeline:
     def add(self, sample: Sample) -> None:
         """Take a row of a table."""
         verdicts = self._judge(sample)
-        if verdicts.count(None) == len(verdicts):
+        if not any(verdicts):
             return
-        time, node, _ = sample
+        time, node = sample.time, sample.node
         if time > self.time.newest:
             self.time.newest = time
         self._roster.hear_base(time)
@@ -172,8 +172,8 @@ class Pipeline:
     def _judge(self, sample: Sample) -> Sequence[Verdict | None]:
         time, node, readings = sample
         verdicts = self._analyst.judge(sample)
-        for reading, verdict in zip(readings, verdicts, strict=True):
-            if verdict is None:
+        for place, reading in enumerate(readings):
+            if (verdict := verdicts[place]) is None:
                 self.changes.late_readings.append((node, time, reading, judge_alone(reading)))
             else:
                 self.changes.readings.append((node, time, reading, verdict))

@@ -1,6 +1,6 @@
 """The operator's own limits."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from gateway.alerts.incidents import IncidentBook
@@ -51,21 +51,31 @@ class LimitWatch:
         self._limits = limits
         self._streaks = state.streaks
         self._applying: dict[tuple[str, str], list[Limit]] = {}
-        self.standing = StandingLimits(self._applying.clear)
+        self._unlimited: dict[str, set[str]] = {}
+        self.standing = StandingLimits(self._select_again)
 
     def reconfigure(self, limits: Sequence[Limit]) -> None:
         """Also for when a node has changed its zone."""
         self._limits = limits
-        self._applying.clear()
+        self._select_again()
+
+    def unlimited(self, node: str) -> Container[str]:
+        """The node's channels that `check` has found to have no limit."""
+        return self._unlimited.get(node, ())
 
     def check(self, now: float, node: str, channel: str, value: float) -> None:
         limits = self._applying.get((node, channel))
         if limits is None:
             limits = self._applying[node, channel] = self._select(now, node, channel)
         if not limits:
+            self._unlimited.setdefault(node, set()).add(channel)
             return
         for side in _SIDES:
             self._check_side(now, node, channel, value, side, limits)
+
+    def _select_again(self) -> None:
+        self._applying.clear()
+        self._unlimited.clear()
 
     def _select(self, now: float, node: str, channel: str) -> list[Limit]:
         limits = [

@@ -21,6 +21,7 @@ from gateway.sensors.samples import Sample
 from gateway.timebase import SMALLEST_STEP, ClockStep
 
 _CLOCK_TOPIC = "gateway/clock"
+_RANGE = Kind.RANGE
 
 
 @dataclass(slots=True)
@@ -87,23 +88,24 @@ class Watches:
     def review(self, now: float, sample: Sample, verdicts: Sequence[Verdict | None]) -> None:
         """Take a judged sample. `now` is the time of the newest reading known."""
         time, node, readings = sample
-        for (channel, value, _, _, _), verdict in zip(readings, verdicts, strict=True):
+        unlimited, troubled = self.limits.unlimited(node), self.state.probes.troubles.get(node)
+        for place, verdict in enumerate(verdicts):
             if verdict is None:
                 continue
-            flag, kind, finding, _, _, accepted = verdict
+            channel = readings[place].channel
             # A suspect value still counts: a pile that overheats looks just like a drifting probe.
-            if kind is not Kind.RANGE:
-                self.limits.check(now, node, channel, value)
-                if channel == BATTERY:
-                    self.batteries.check(now, node, time, value)
-            if finding is not None:
+            if channel not in unlimited and verdict.kind is not _RANGE:
+                self.limits.check(now, node, channel, readings[place].value)
+            if channel == BATTERY and verdict.kind is not _RANGE:
+                self.batteries.check(now, node, time, readings[place].value)
+            if (finding := verdict.finding) is not None:
                 if finding.kind not in EVENTS:
                     volts = self.batteries.failing_volts(node)
                     self.probes.found(now, node, channel, time, finding, volts)
                     continue
                 self.events.found(now, node, channel, finding)
-            if node in self.state.probes.troubles and flag <= Flag.UNKNOWN:
-                self.probes.clear(now, node, channel, time, accepted)
+            if troubled and verdict.flag <= Flag.UNKNOWN:
+                self.probes.clear(now, node, channel, time, verdict.accepted)
 
     def dismiss_node(self, now: float, node: str, ending: str) -> None:
         self.silence.forget(node)

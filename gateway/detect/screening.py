@@ -34,7 +34,7 @@ class ScreeningState:
 @lru_cache(maxsize=4096)
 def _possible(channel: str) -> tuple[float, float]:
     quantity = quantity_of(channel)
-    return max(quantity.lowest, -LARGEST_VALUE), min(quantity.highest, LARGEST_VALUE)
+    return max(float(quantity.lowest), -LARGEST_VALUE), min(float(quantity.highest), LARGEST_VALUE)
 
 
 def is_possible(reading: Reading) -> bool:
@@ -68,21 +68,22 @@ class Screening:
             channels = self.state.nodes[node] = {}
         held: dict[str, Verdict | None] = {}
         for reading in readings:
-            progress = channels.get(reading.channel)
+            name = reading.channel
+            progress = channels.get(name)
             if progress is None:
-                progress = channels[reading.channel] = Progress()
+                progress = channels[name] = Progress()
             if time <= progress.newest:
-                held[reading.channel] = None
+                held[name] = None
                 continue
             progress.newest = time
             if progress.impossible:
                 progress.impossible = (progress.impossible << 1) & ((1 << WINDOW) - 1)
-            lowest, highest = _possible(reading.channel)
+            lowest, highest = _possible(name)
             if not lowest <= reading.value <= highest:
                 progress.impossible |= 1
-                held[reading.channel] = _condemn(reading, progress.impossible)
+                held[name] = _condemn(reading, progress.impossible)
         if not held:
-            return list(self._observe(sample))
+            return [*self._observe(sample)]
         passed = tuple(reading for reading in readings if reading.channel not in held)
         judged = iter(self._observe(Sample(time, node, passed)) if passed else ())
         return [held[r.channel] if r.channel in held else next(judged) for r in readings]

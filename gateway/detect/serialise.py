@@ -5,25 +5,47 @@ import io
 import zlib
 from array import array
 from collections.abc import Hashable, MutableSequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import NDArray
 from pydantic import ConfigDict, PlainSerializer, PlainValidator, TypeAdapter
 
 T = TypeVar("T")
 
+_HEADER_LENGTH = slice(8, 10)
+
 
 def _pack(array: NDArray[Any]) -> str:
-    buffer = io.BytesIO()
-    np.save(buffer, array, allow_pickle=False)
-    return base64.b64encode(buffer.getvalue()).decode()
+    """In NumPy's own format, whose header costs more to write and read than a small array."""
+    return base64.b64encode(_header(array.dtype, array.shape) + array.tobytes()).decode()
 
 
 def _unpack(text: str) -> NDArray[Any]:
-    array: NDArray[Any] = np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False)
-    return array
+    data = base64.b64decode(text)
+    start = _HEADER_LENGTH.stop + int.from_bytes(data[_HEADER_LENGTH], "little")
+    shape, fortran_order, dtype = _layout(data[:start])
+    flat = np.frombuffer(data, dtype, offset=start)
+    return flat.reshape(shape, order="F" if fortran_order else "C").copy()
+
+
+@lru_cache(maxsize=256)
+def _header(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bytes:
+    if dtype.hasobject:
+        raise ValueError("an array of objects cannot be stored")
+    buffer = io.BytesIO()
+    fields = {"descr": npy.dtype_to_descr(dtype), "fortran_order": False, "shape": shape}
+    npy.write_array_header_1_0(buffer, fields)
+    return buffer.getvalue()
+
+
+@lru_cache(maxsize=256)
+def _layout(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    buffer = io.BytesIO(header)
+    npy.read_magic(buffer)
+    return npy.read_array_header_1_0(buffer)
 
 
 # For the array fields of a dataclass that is serialised.

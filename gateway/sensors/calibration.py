@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
+from itertools import repeat
 from typing import NamedTuple
 
 from gateway.sensors.conversions import CONVERSIONS, Convert, Wiring, compensating_input
@@ -27,7 +29,8 @@ class Column(NamedTuple):
     alarms: int = 0
 
 
-class _Calibrated(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class _Calibrated:
     name: str
     channel: str
     convert: Convert
@@ -40,16 +43,19 @@ class _Calibrated(NamedTuple):
         value = value * self.scale + self.wiring.settings.offset
         return value if math.isfinite(value) and count != FAILED_READ else math.nan
 
-    def reading(self, count: int, tolerance: int, compensation: Reading, alarm: bool) -> Reading:
-        value = self.value(count, compensation.value)
-        worst = 0.0
-        if (tolerance or compensation.tolerance) and not math.isnan(value):
-            # Conversions are monotonic over so short a stretch, so the extremes are at its ends.
-            others = {compensation.value + sign * compensation.tolerance for sign in (-1, 1)}
-            for end in {max(count - tolerance, 0), count + tolerance}:
-                for other in others:
-                    worst = max(worst, abs(self.value(end, other) - value))
-        return Reading(self.channel, value, count, worst, alarm)
+
+# Counts are coarse and move slowly, so most have been converted a moment before.
+@lru_cache(maxsize=8192)
+def _reading(item: _Calibrated, tolerance: int, count: int, compensation: Reading) -> Reading:
+    value = item.value(count, compensation.value)
+    worst = 0.0
+    if (tolerance or compensation.tolerance) and not math.isnan(value):
+        # Conversions are monotonic over so short a stretch, so the extremes are at its ends.
+        others = {compensation.value + sign * compensation.tolerance for sign in (-1, 1)}
+        for end in {max(count - tolerance, 0), count + tolerance}:
+            for other in others:
+                worst = max(worst, abs(item.value(end, other) - value))
+    return Reading(item.channel, value, count, worst)
 
 
 class Calibration:
@@ -74,10 +80,13 @@ class Calibration:
         for position in self._order:
             item, (_, counts, tolerance, alarms) = self._inputs[position], columns[position]
             others = readings.get(item.compensated_by) or [_NO_VALUE] * len(counts)
-            cases = [(count, others[i], bool(alarms >> i & 1)) for i, count in enumerate(counts)]
-            # A coarsely coded block holds few distinct counts.
-            converted = {c: item.reading(c[0], tolerance, c[1], c[2]) for c in set(cases)}
-            readings[item.name] = [converted[case] for case in cases]
+            converted = list(map(_reading, repeat(item), repeat(tolerance), counts, others))
+            if alarms:
+                converted = [
+                    reading._replace(mote_alarm=True) if alarms >> i & 1 else reading
+                    for i, reading in enumerate(converted)
+                ]
+            readings[item.name] = converted
         kept = (readings[item.name] for item in self._inputs if item.channel)
         return list(zip(*kept, strict=True))
 

@@ -15,6 +15,8 @@ class Backend(ABC):
     # Safe to show: it holds no password.
     name: str
     engine: Engine
+    # For the writer's commits, if they are better off on a connection of their own.
+    bulk_engine: Engine | None = None
     path: Path | None = None
     # The first statement of each kind of transaction. Writers take turns.
     begin_reading: str

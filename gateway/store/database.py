@@ -90,6 +90,10 @@ class Database:
         """A transaction that is on the disk when the block ends."""
         return self._backend.transaction(self._backend.begin_writing)
 
+    def writing_in_bulk(self) -> AbstractContextManager[Connection]:
+        """`writing`, for the writer's own commits."""
+        return self._backend.transaction(self._backend.begin_writing, self._backend.bulk_engine)
+
     def become_writer(self) -> None:
         """Keep other gateways and replays out until `close`; they would judge readings twice."""
         self._backend.become_writer()

@@ -17,6 +17,7 @@ from gateway.store.errors import DamagedError, DatabaseInUseError, StoreError, U
 
 # A catch-up or a long reader lets the write-ahead log grow; it then shrinks to this again.
 _WAL_BYTES = 16 * 1024**2
+_BULK_CACHE_KIB = 8 * 1024
 _DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
 _PASSING = {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR}
 
@@ -46,6 +47,7 @@ class SqliteFile(Backend):
     begin_reading = "BEGIN"
     begin_writing = "BEGIN IMMEDIATE"
     path: Path
+    bulk_engine: Engine
 
     def __init__(self, url: URL, create: bool, busy_seconds: float) -> None:
         self.path = Path(url.database or "")
@@ -53,7 +55,10 @@ class SqliteFile(Backend):
         self._lock: IO[bytes] | None = None
         _check_path(self.path, create)
         self.engine = create_engine(url, connect_args={"timeout": busy_seconds})
+        # A connection loses its cache whenever another has written, so commits keep to one.
+        self.bulk_engine = create_engine(url, connect_args={"timeout": busy_seconds}, pool_size=1)
         event.listen(self.engine, "connect", _configure)
+        event.listen(self.bulk_engine, "connect", _configure_for_bulk)
 
     @contextmanager
     def looking(self) -> Iterator[Connection]:
@@ -87,6 +92,7 @@ class SqliteFile(Backend):
         self._lock = lock
 
     def close(self) -> None:
+        self.bulk_engine.dispose()
         self.engine.dispose()
         if self._lock is not None:
             self._lock.close()
@@ -147,3 +153,10 @@ def _configure(connection: Any, _: object) -> None:
     connection.execute("PRAGMA synchronous=FULL")
     connection.execute("PRAGMA foreign_keys=ON")
     connection.execute(f"PRAGMA journal_size_limit={_WAL_BYTES}")
+
+
+def _configure_for_bulk(connection: Any, record: object) -> None:
+    _configure(connection, record)
+    # Or each page that an insert of many rows touches is first copied to a temporary file.
+    connection.execute("PRAGMA temp_store=MEMORY")
+    connection.execute(f"PRAGMA cache_size=-{_BULK_CACHE_KIB}")

@@ -3,24 +3,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import chain
-from operator import itemgetter
+from functools import partial
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection, Table, delete, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
-from gateway.detect.verdict import Flag
 from gateway.errors import MotewatchError
 from gateway.store import operator, schema
+from gateway.store.bulk import Columns, columns_of, insert_new
 from gateway.store.changes import Changes, JudgedReading, checksum
 from gateway.store.database import Database
 from gateway.times import from_micros, to_micros
 
-# A table's columns in order, without its id, and with times in microseconds.
 _Row = tuple[Any, ...]
-# Each statement lets go of the interpreter, and must then wait to have it back.
-_ROWS_A_STATEMENT = (2500, 50, 1)
 
 
 class Writer:
@@ -35,7 +32,7 @@ class Writer:
         """Store all the changes or, raising StoreError, none. Return the count of new readings."""
         try:
             self._database.become_writer()
-            with self._database.writing() as connection:
+            with self._database.writing_in_bulk() as connection:
                 self._write_packets(connection, changes)
                 stored = self._write_readings(connection, changes)
                 _write_state(connection, changes)
@@ -62,39 +59,47 @@ class Writer:
             )
             for node, (channel, mode, first_time, *sizes, values) in changes.coefficients
         ]
-        _insert_new(connection, schema.packets, packets)
-        _insert_new(connection, schema.coefficients, blocks)
+        insert_new(connection, schema.packets, columns_of(packets))
+        insert_new(connection, schema.coefficients, columns_of(blocks))
 
     def _write_readings(self, connection: Connection, changes: Changes) -> int:
-        rows = self._rows(connection, changes.readings)
-        late = self._rows(connection, changes.late_readings)
-        # In the table's order, each page is visited once.
-        rows.sort(key=itemgetter(0))
-        stored = _insert_new(connection, schema.readings, rows)
-        if stored < len(rows):
-            late += rows
-        return stored + _insert_new(connection, schema.readings, _not_yet_stored(connection, late))
+        columns = self._columns(connection, changes.readings)
+        late = list(zip(*self._columns(connection, changes.late_readings), strict=True))
+        stored = insert_new(connection, schema.readings, columns)
+        if stored < len(changes.readings):
+            late += zip(*columns, strict=True)
+        unstored = columns_of(_not_yet_stored(connection, late))
+        return stored + insert_new(connection, schema.readings, unstored)
 
-    def _rows(self, connection: Connection, judged: Iterable[JudgedReading]) -> list[_Row]:
-        known, numbers = self._channel_ids, [flag.value for flag in Flag]
+    def _columns(self, connection: Connection, judged: Sequence[JudgedReading]) -> Columns:
+        if not judged:
+            return []
+        nodes, times, readings, verdicts = columns_of(judged)
+        names, values, raws, tolerances, alarms = columns_of(readings)
+        flags, kinds, _, expected, margins, _ = columns_of(verdicts)
+        if not math.isfinite(sum(values)):
+            values = [value if math.isfinite(value) else None for value in values]
         # SQLite's driver is slow over None, booleans and enums. It stores NaN as NULL.
-        null, no, yes = (math.nan, 0, 1) if self._database.path else (None, False, True)
+        null = math.nan if self._database.path else None
         return [
-            (
-                known.get((node, channel)) or self._channel_id(connection, node, channel),
-                round(time * 1e6),
-                value if math.isfinite(value) else None,
-                null if raw is None else raw,
-                tolerance,
-                yes if alarm else no,
-                numbers[flag],
-                null if kind is None else kind.value,
-                null if expected is None else expected,
-                null if margin is None else margin,
-            )
-            for node, time, (channel, value, raw, tolerance, alarm), verdict in judged
-            for flag, kind, _, expected, margin, _ in [verdict]
+            self._ids(connection, nodes, names),
+            np.rint(np.array(times) * 1e6).astype(np.int64).tolist(),
+            values,
+            [null if raw is None else raw for raw in raws],
+            tolerances,
+            bytes(alarms) if self._database.path else alarms,
+            bytes(flags),
+            [null if kind is None else kind.value for kind in kinds],
+            [null if value is None else value for value in expected],
+            [null if margin is None else margin for margin in margins],
         ]
+
+    def _ids(self, connection: Connection, nodes: Sequence[str], names: Sequence[str]) -> list[int]:
+        channels = partial(zip, nodes, names)
+        try:
+            return list(map(self._channel_ids.__getitem__, channels()))
+        except KeyError:
+            return [self._channel_id(connection, node, name) for node, name in channels()]
 
     def _channel_id(self, connection: Connection, node: str, name: str) -> int:
         if (node, name) not in self._channel_ids:
@@ -111,25 +116,6 @@ def _refuse_a_copy(database: Database) -> None:
             raise MotewatchError(
                 f"{database.name} is the copy of a gateway's file; do this on that gateway"
             )
-
-
-def _insert_new(connection: Connection, table: Table, rows: Sequence[_Row]) -> int:
-    if not rows:
-        return 0
-    # Straight to the driver: SQLAlchemy's per-row processing would triple the cost.
-    columns = [column.name for column in table.columns if column.name != "id"]
-    marks = ", ".join(["?" if connection.dialect.paramstyle == "qmark" else "%s"] * len(columns))
-    stored = 0
-    for size in _ROWS_A_STATEMENT:
-        whole = len(rows) - len(rows) % size
-        if whole:
-            values = ", ".join([f"({marks})"] * size)
-            into = f"{table.name} ({', '.join(columns)})"
-            sql = f"INSERT INTO {into} VALUES {values} ON CONFLICT DO NOTHING"
-            cells = [tuple(chain.from_iterable(rows[i : i + size])) for i in range(0, whole, size)]
-            stored += connection.exec_driver_sql(sql, cells).rowcount
-            rows = rows[whole:]
-    return stored
 
 
 def _not_yet_stored(connection: Connection, rows: Iterable[_Row]) -> list[_Row]:

@@ -41,10 +41,11 @@ class BitReader:
         return self._bits >> self.remaining & ((1 << width) - 1)
 
     def read_rice(self, shift: int) -> int:
-        ones = 0
-        while self.read(1):
-            ones += 1
-        return ones << shift | self.read(shift)
+        unread = self.remaining
+        # Inverted, the run of ones is the leading zeros.
+        self.remaining = (~self._bits & ((1 << unread) - 1)).bit_length()
+        ones = unread - self.remaining
+        return self.read(shift + 1) | ones << shift
 
     def read_gamma(self) -> int:
         zeros = 0

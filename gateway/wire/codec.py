@@ -58,14 +58,18 @@ def expand(channel: CodedChannel, mode: Mode, count: int) -> list[int]:
     levels = haar.inverse(channel.coefficients)
     step = step_of(mode, channel.tolerance)
     full_scale = channel.probe.full_scale
-    if min(levels) < 0 or max(levels) > _highest_level(channel.probe, mode, channel.tolerance):
+    lowest, highest = min(levels), max(levels)
+    if lowest < 0 or highest > _highest_level(channel.probe, mode, channel.tolerance):
         raise MalformedPayload(f"its {channel.probe.name} counts are off the scale")
     if mode is Mode.APPROXIMATION:
         return [levels[i // 2] for i in range(count)]
     if step == 1:
         return levels
+    counts = [level * step for level in levels]
+    if lowest > 0 and highest * step < full_scale:
+        return counts
     # A rounded block never touched the ends of the scale, and must not seem to.
-    return [min(max(level * step, 1), full_scale - 1) for level in levels]
+    return [min(max(rounded, 1), full_scale - 1) for rounded in counts]
 
 
 def write_channel(writer: BitWriter, channel: CodedChannel, mode: Mode) -> None:

@@ -10,6 +10,7 @@ until one is left; a value with no partner passes to the next level unchanged.
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 
 def low_pass(values: Sequence[int]) -> list[int]:
@@ -28,12 +29,17 @@ def forward(values: Sequence[int]) -> list[int]:
 
 
 def inverse(coefficients: Sequence[int]) -> list[int]:
-    if len(coefficients) <= 1:
-        return list(coefficients)
-    half = (len(coefficients) + 1) // 2
-    means, details = inverse(coefficients[:half]), coefficients[half:]
-    values: list[int] = []
-    for mean, detail in zip(means, details, strict=False):
-        second = mean - (detail >> 1)
-        values += (second + detail, second)
-    return values + means[len(details) :]
+    values = list(coefficients[:1])
+    for length in _lengths(len(coefficients)):
+        means, values = iter(values), []
+        for detail in coefficients[(length + 1) // 2 : length]:
+            second = next(means) - (detail >> 1)
+            values += (second + detail, second)
+        values += means
+    return values
+
+
+@cache
+def _lengths(length: int) -> tuple[int, ...]:
+    """How many values each level has, from the first with a pair to the finest."""
+    return (*_lengths((length + 1) // 2), length) if length > 1 else ()

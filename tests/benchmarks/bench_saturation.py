@@ -17,7 +17,7 @@ from gateway.times import HOUR
 from gateway.wire.dialects import build_packet
 from gateway.wire.messages import AM_TYPE, encode_message
 from gateway.wire.packet import Dialect
-from tests.benchmarks.load import LINE, Crowd, cpu_seconds, peak_megabytes, saturate
+from tests.benchmarks.load import LINE, Crowd, at_node, cpu_seconds, peak_megabytes, saturate
 from tests.faults.shed import number
 from tests.rig import Gateway, Port, wait_until
 
@@ -26,15 +26,19 @@ TARGET = 0.25
 
 def give_history(db, crowd):
     """Enough for a first model of every channel, and so old that the next is due."""
-    packet = build_packet(Dialect.TOS2, AM_TYPE, encode_message(crowd.blocks[0]))
-    usual, random = Interpreter().describe(packet).samples[0].readings, Random(2)
+    usual, random = {}, Random(2)
+    for node in range(1, crowd.nodes + 1):
+        message = encode_message(at_node(crowd.blocks[0], node))
+        usual[node] = (
+            Interpreter().describe(build_packet(Dialect.TOS2, AM_TYPE, message)).samples[0]
+        )
     began = time.time() - 17 * HOUR
     with Database(db, create=True) as database:
         pipeline = Pipeline(Config(), database)
         for step in range(49):
-            for node in range(1, crowd.nodes + 1):
-                readings = (Reading(r.channel, r.value + random.gauss(0, 0.1)) for r in usual)
-                pipeline.add(Sample(began + 300 * step, str(node), tuple(readings)))
+            for _, node, levels in usual.values():
+                readings = (Reading(r.channel, r.value + random.gauss(0, 0.1)) for r in levels)
+                pipeline.add(Sample(began + 300 * step, node, tuple(readings)))
         return pipeline.commit(detector_checkpoint=True)
 
 

@@ -4,10 +4,12 @@ import math
 import os
 import subprocess
 import time
+from functools import cache
 from itertools import count
 from pathlib import Path
 from random import Random
 
+from gateway.wire.codec import step_of
 from gateway.wire.dialects import build_packet
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.messages import AM_TYPE, encode_message
@@ -27,7 +29,10 @@ def frame(block):
 
 
 class Crowd:
-    """Motes with three probes. With one sample a second in each packet, they fill the line."""
+    """Motes with three probes. With one sample a second in each packet, they fill the line.
+
+    Each stands at levels of its own, so that a cache gains no more than it would on a farm.
+    """
 
     def __init__(self, samples_a_packet):
         random = Random(1)
@@ -44,7 +49,23 @@ class Crowd:
             for block in self.blocks:
                 first = cycle * _CYCLE + block.first_index
                 for node in range(1, self.nodes + 1):
-                    yield frame(block._replace(origin=node, first_index=first))
+                    yield frame(at_node(block, node)._replace(first_index=first))
+
+
+@cache
+def _shifts(node):
+    """In counts: up to 5 °C of air, 15% of humidity and 15 °C of compost, either way."""
+    random = Random(node)
+    return [random.randint(-most, most) for most in (500, 450, 100)]
+
+
+def at_node(block, node):
+    channels = []
+    for channel, shift in zip(block.channels, _shifts(node), strict=True):
+        mean, *details = channel.coefficients
+        mean += shift // step_of(block.mode, channel.tolerance)
+        channels.append(channel._replace(coefficients=(mean, *details)))
+    return block._replace(origin=node, channels=tuple(channels))
 
 
 def saturate(port, frames, seconds, between=lambda: b""):

@@ -73,8 +73,9 @@ class Channel:
 
     def measure_grain(self) -> None:
         track = self.track
-        step = track.quantum if track.quantum < 2 * self.accuracy else 2 * self.accuracy
-        self.grain = (step if step > 2 * track.tolerance else 2 * track.tolerance) or 1e-9
+        most, coding = 2.0 * self.accuracy, 2.0 * track.tolerance
+        step = track.quantum if track.quantum < most else most
+        self.grain = (step if step > coding else coding) or 1e-9
 
     def neighbours(self) -> list["Channel"]:
         """Those not in trouble themselves: a faulty neighbour is no witness."""

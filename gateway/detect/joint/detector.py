@@ -33,18 +33,20 @@ class JointDetector(Detector):
     def observe(self, sample: Sample) -> Sequence[Verdict]:
         time, node, readings = sample
         known = self._nodes.get(node) or {}
-        verdicts, stepped = [], []
+        verdicts: list[Verdict] = []
+        stepped = []
         # Every channel steps first, because each is judged by its sibling's step too.
-        for place, reading in enumerate(readings):
-            channel = known.get(reading.channel)
-            unjudged = None if channel else _unjudged(reading.channel)
-            verdicts.append(unjudged or UNKNOWN)
-            if not unjudged:
-                channel = channel or self._add(node, reading.channel, Track(born=time))
-                new_slot = channel.track.advance(time, reading)
-                stepped.append((place, channel, new_slot, reading.mote_alarm))
-        for place, channel, new_slot, mote_alarm in stepped:
-            verdicts[place] = self._judge.verdict(channel, time, new_slot, mote_alarm)
+        for reading in readings:
+            channel = known.get(reading[0])
+            if channel is None:
+                if unjudged := _unjudged(reading[0]):
+                    verdicts.append(unjudged)
+                    continue
+                channel = self._add(node, reading.channel, Track(born=time))
+            stepped.append((len(verdicts), channel, channel.track.advance(time, reading), reading))
+            verdicts.append(UNKNOWN)
+        for place, channel, new_slot, reading in stepped:
+            verdicts[place] = self._judge.verdict(channel, time, new_slot, reading[4])
             if time >= channel.track.next_training and is_warm(channel, time):
                 self.due.append(Training(_key(channel), time, prepare_lesson(channel, time).learn))
         return verdicts

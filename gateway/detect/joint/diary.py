@@ -34,8 +34,13 @@ class Diary:
     step: float = 0.0
     roughness: float = 0.0
     faulty: bool = False
+    slot_ends: float = -math.inf
 
-    def turn_to(self, slot: int) -> None:
+    def turn_to(self, slot: int) -> bool:
+        """Return whether it is a new one."""
+        self.slot_ends = (slot + 1) * SLOT
+        if slot == self.slot:
+            return False
         if self.slot is not None:
             for skipped in range(max(self.slot, slot - KEPT), slot + 1):
                 self.rows[skipped % KEPT] = np.nan
@@ -45,6 +50,7 @@ class Diary:
                 self.clean[self.slot % KEPT] = not self.faulty
         self.slot, self.count, self.faulty = slot, 0, False
         self.total = self.step = self.roughness = 0.0
+        return True
 
     def level(self, slot: int, *, clean: bool = False) -> float:
         """The slot's mean so far; NaN if it is unknown or, with `clean`, was faulty."""

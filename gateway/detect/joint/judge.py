@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Collection
+from math import hypot, inf
 
 from gateway.detect.joint import drift, jumps, movements, noise, shapes, soil, stuck
 from gateway.detect.joint.context import Channel
 from gateway.detect.joint.diary import SLOT, slot_of
+from gateway.detect.joint.noise import FLAGGED as ROUGH
 from gateway.detect.joint.settings import Part
+from gateway.detect.joint.stuck import FEWEST_REPEATS
 from gateway.detect.joint.track import BENDS
-from gateway.detect.verdict import EVENTS, UNKNOWN, Finding, Flag, Kind, Verdict
+from gateway.detect.verdict import EVENTS, GOOD, UNKNOWN, Finding, Flag, Kind, Verdict
 from gateway.times import DAY, HOUR
 
 # Trouble that has lasted this long is a real change, unless the probe is stuck.
@@ -16,7 +19,11 @@ ACCEPTED_AFTER = 2 * DAY
 # The weight of the newest step in a channel's mean step.
 CALM_WEIGHT = 1 / 8
 
-_GOOD = Flag.GOOD
+# Looking up a member of an enum is slow.
+_GOOD, _BAD, _SPIKE = Flag.GOOD, Flag.BAD, Kind.SPIKE
+_UNLEARNED = {Kind.SPIKE, Kind.STUCK}
+# In accuracies: a block of steps that is shorter than this cannot have a shape.
+_SMALL_BLOCK = jumps.REPORTED / math.sqrt(shapes.BLOCK)
 
 
 class Judge:
@@ -30,26 +37,23 @@ class Judge:
             track.rejoin()
             track.step = track.unexplained[-1] = 0.0
         channel.measure_grain()
-        if track.resting and not new_slot and self._is_plain(channel, time):
-            _learn_clean(channel, abs(track.step) / track.stretch)
-            margin = jumps.jump_limit(channel)
-            # Twice as quick as the named tuple's own constructor.
-            return tuple.__new__(Verdict, (_GOOD, None, None, track.values[-2], margin, False))
+        size, accuracy, steps = abs(track.step), channel.accuracy, track.unexplained
+        # Nearly every reading is below every part's notice.
+        if (
+            track.resting
+            and not new_slot
+            and size <= accuracy
+            and track.stretch < inf
+            and track.repeats.run < FEWEST_REPEATS
+            and (track.roughest < ROUGH * accuracy or track.roughness < ROUGH * accuracy)
+            and (track.compared + 1 >= (track.diary.slot or 0) or not self._compares(channel))
+            and (hypot(*steps) < _SMALL_BLOCK * accuracy or not _has_shape(channel))
+        ):
+            _learn_clean(channel, size / track.stretch, True)
+            return _good(track.values[-2], jumps.jump_limit(channel))
         verdict = self._deliberate(channel, time, new_slot, mote_alarm)
         track.resting = channel.habits is not None and track.is_at_rest
         return verdict
-
-    def _is_plain(self, channel: Channel, time: float) -> bool:
-        """Whether the reading is below every part's notice, as nearly all are."""
-        track, accuracy = channel.track, channel.accuracy
-        return (
-            -accuracy <= track.step <= accuracy
-            and track.stretch < math.inf
-            and track.roughness < noise.FLAGGED * accuracy
-            and track.repeats.run < stuck.FEWEST_REPEATS
-            and (track.compared + 1 >= time // SLOT or not self._compares(channel))
-            and sum(map(abs, track.unexplained)) <= jumps.REPORTED * accuracy
-        )
 
     def _compares(self, channel: Channel) -> bool:
         return channel.quantity.name != "soil_moisture" and "drift" not in self._without
@@ -68,11 +72,14 @@ class Judge:
         margin = jumps.jump_limit(channel)
         # The mote's own prediction is a second witness, so half the step is enough.
         limit = margin / 2 if mote_alarm else margin
-        opinions = [repeating, *self._opinions(channel, time, slot, limit)]
-        verdict = _join([opinion for opinion in opinions if opinion], event)
-        expected = verdict.expected if verdict.flag else track.values[-2]
-        if expected is not None and margin < math.inf:
-            verdict = verdict._replace(expected=expected, margin=margin)
+        opinions = list(filter(None, [repeating, *self._opinions(channel, time, slot, limit)]))
+        if not opinions and event is None and margin < inf:
+            verdict = _good(track.values[-2], margin)
+        else:
+            verdict = _join(opinions, event)
+            expected = verdict.expected if verdict.flag else track.values[-2]
+            if expected is not None and margin < inf:
+                verdict = Verdict(verdict.flag, verdict.kind, verdict.finding, expected, margin)
         _learn(channel, verdict)
         return _mind_trouble(channel, time, verdict)
 
@@ -81,10 +88,8 @@ class Judge:
         track.novelty = 0.0
         if habits is None or habits.som is None or "som" in self._without:
             return
-        steps = track.unexplained
-        # Most blocks are too small to matter, whatever their shape.
-        if len(steps) == shapes.BLOCK and sum(map(abs, steps)) > jumps.REPORTED * channel.accuracy:
-            track.novelty = shapes.novelty(habits.som, steps)
+        if len(track.unexplained) == shapes.BLOCK and _has_shape(channel):
+            track.novelty = shapes.novelty(habits.som, track.unexplained)
 
     def _take_slow_look(
         self, channel: Channel, time: float, slot: int, new_slot: bool
@@ -109,32 +114,43 @@ class Judge:
             opinions.append(jumps.judge_jumps(channel, time, limit))
         if "noise" not in self._without:
             opinions.append(noise.judge_noise(channel, slot))
-        if any(opinion and opinion.finding for opinion in opinions):
+        if any(opinions) and any(opinion and opinion.finding for opinion in opinions):
             track.explain_shapes()
         opinions.append(movements.judge_movement(channel, time))
         return [*opinions, drift.judge_departure(channel), soil.judge_drying(channel)]
 
 
+def _good(expected: float, margin: float) -> Verdict:
+    # Twice as quick as the named tuple's own constructor.
+    return tuple.__new__(Verdict, (_GOOD, None, None, expected, margin, False))
+
+
+def _has_shape(channel: Channel) -> bool:
+    """Most blocks are too small to matter, whatever their shape."""
+    return sum(map(abs, channel.track.unexplained)) > jumps.REPORTED * channel.accuracy
+
+
 def _learn(channel: Channel, verdict: Verdict) -> None:
     track, diary = channel.track, channel.track.diary
     size = abs(track.step) / track.stretch
+    flag, kind = verdict.flag, verdict.kind
     # A jump must not hide the next one.
-    leaping = verdict.kind is Kind.SPIKE or (track.jump is None and track.after_leap)
-    calming = track.stretch < math.inf and not (leaping and size > track.calm)
-    track.after_leap = track.jump is not None and verdict.flag >= Flag.SUSPECT
-    if verdict.flag is not Flag.BAD and verdict.kind not in (Kind.SPIKE, Kind.STUCK):
+    leaping = kind is _SPIKE or (track.jump is None and track.after_leap)
+    calming = track.stretch < inf and not (leaping and size > track.calm)
+    track.after_leap = track.jump is not None and flag >= Flag.SUSPECT
+    if flag is not _BAD and kind not in _UNLEARNED:
         _learn_clean(channel, size, calming)
         return
     track.clean_run = 0
     if calming:
         _follow_calm(channel, size)
-    if verdict.kind is not Kind.SPIKE:
+    if kind is not _SPIKE:
         diary.total += track.values[-1]
         diary.count += 1
-        diary.faulty = diary.faulty or verdict.flag is Flag.BAD
+        diary.faulty = diary.faulty or flag is _BAD
 
 
-def _learn_clean(channel: Channel, size: float, calming: bool = True) -> None:
+def _learn_clean(channel: Channel, size: float, calming: bool) -> None:
     track, diary = channel.track, channel.track.diary
     if calming:
         _follow_calm(channel, size)
@@ -144,8 +160,8 @@ def _learn_clean(channel: Channel, size: float, calming: bool = True) -> None:
     # The first clean reading's step starts from a doubted one.
     if size > diary.step and run > 1:
         diary.step = size
-    if track.roughness > diary.roughness and run > BENDS:
-        diary.roughness = track.roughness
+    if track.roughest > diary.roughness and run > BENDS and track.roughness > diary.roughness:
+        diary.roughness = track.roughest
     if track.count % 4 == 0 and run > shapes.BLOCK:
         track.shapes.offer(diary.slot or 0, track.unexplained)
 
@@ -153,8 +169,8 @@ def _learn_clean(channel: Channel, size: float, calming: bool = True) -> None:
 def _follow_calm(channel: Channel, size: float) -> None:
     """One large step counts for little, but a lively spell is soon allowed for."""
     track = channel.track
-    if size > 4 * track.calm:
-        size = min(size, max(4 * track.calm, channel.grain, channel.accuracy / 2))
+    if size > 4.0 * track.calm and size > channel.grain:
+        size = min(size, max(4.0 * track.calm, channel.grain, channel.accuracy / 2))
     track.calm += (size - track.calm) * CALM_WEIGHT
 
 
@@ -193,7 +209,9 @@ def begin_new_normal(channel: Channel) -> None:
 
 def _join(opinions: list[Verdict], event: Finding | None) -> Verdict:
     """The gravest flag, and the first fault found: the parts come most specific first."""
-    gravest = max(opinions, key=lambda opinion: opinion.flag, default=Verdict(Flag.GOOD))
+    if len(opinions) == 1 and event is None:
+        return opinions[0]
+    gravest = max(opinions, key=lambda opinion: opinion.flag, default=GOOD)
     findings = [opinion.finding for opinion in (gravest, *opinions) if opinion.finding]
     faults = [finding for finding in findings if finding.kind not in EVENTS]
     return gravest._replace(finding=next(iter(faults or findings), event))

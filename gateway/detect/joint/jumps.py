@@ -43,14 +43,13 @@ OFFSET_RULES = (
 
 
 def jump_limit(channel: Channel) -> float:
-    # Runs for every reading, where a comparison is several times as quick as min or max.
     track, grain, floor = channel.track, channel.grain, FLAGGED * channel.accuracy
-    sudden = SUDDEN * (track.calm if track.calm > grain / 2 else grain / 2)
+    sudden = SUDDEN * (track.calm if track.calm > 0.5 * grain else 0.5 * grain)
     if sudden > 1.5 * channel.large_step:
         sudden = 1.5 * channel.large_step
     sudden = sudden * track.stretch if sudden else 0.0  # Zero times infinity is NaN.
-    if floor < 3 * grain:
-        floor = 3 * grain
+    if floor < 3.0 * grain:
+        floor = 3.0 * grain
     return sudden if sudden > floor else floor
 
 

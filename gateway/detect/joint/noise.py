@@ -26,16 +26,17 @@ AIR_PARCELS = -0.65
 
 def judge_noise(channel: Channel, slot: int) -> Verdict | None:
     track = channel.track
-    if track.roughness < FLAGGED * channel.accuracy * (STILL_ROUGH if channel.is_noisy else 1):
+    least = FLAGGED * channel.accuracy * (STILL_ROUGH if channel.is_noisy else 1.0)
+    if track.roughest < least or (roughness := track.roughness) < least:
         track.noisy = 0
         return None
     usual = channel.usual_roughness(slot)
     needed = (ROUGH if channel.quantity.name in STEADY else ROUGH_FOR_AIR) * channel.caution
-    ratio = track.roughness / usual / needed
+    ratio = roughness / usual / needed
     if ratio < (STILL_ROUGH if track.noisy else 0.8):
         track.noisy = 0
         return None
-    if not channel.exceeds_tolerated(Kind.NOISE, track.roughness):
+    if not channel.exceeds_tolerated(Kind.NOISE, roughness):
         return None
     if not channel.is_noisy:
         ratio /= _turbulence(channel, slot)
@@ -45,14 +46,14 @@ def judge_noise(channel: Channel, slot: int) -> Verdict | None:
             track.noisy = 0
             return None
         track.noisy = max(track.noisy, 1)
-        if ratio >= (1 if track.roughness >= REPORTED * channel.accuracy else FAR_BEYOND):
+        if ratio >= (1 if roughness >= REPORTED * channel.accuracy else FAR_BEYOND):
             # A reading counts double if the SOM knows no such shape.
             track.noisy += 2 if track.novelty else 1
     if not channel.is_noisy:
         return Verdict(Flag.SUSPECT, Kind.NOISE)
     evidence = (
-        f"jitters by about {channel.amount(track.roughness / 1.4)} from one reading to the next, "
-        f"{track.roughness / usual:.0f} times as much as it usually does at its roughest"
+        f"jitters by about {channel.amount(roughness / 1.4)} from one reading to the next, "
+        f"{roughness / usual:.0f} times as much as it usually does at its roughest"
     )
     return Verdict(Flag.BAD, Kind.NOISE, Finding(Kind.NOISE, Severity.WARNING, evidence))
 

@@ -31,19 +31,21 @@ def follow_repeats(channel: Channel, time: float) -> bool:
             repeats.since += time - track.times[-2]
         return False
     # A run that ends within a block reaches us coarsely coded up to its end.
-    if repeats.doubted and 0 < abs(track.step) + track.tolerance <= 3 * track.tolerance:
+    doubted = repeats.doubted
+    if doubted and 0 < abs(track.step) + track.tolerance <= 3 * track.tolerance:
         repeats.coarse += 1
         if repeats.coarse < LONGEST_BLOCK:
             return False
-    doubted, repeats.coarse = repeats.doubted, 0
     if track.count > 1 and not repeats.evidence:
         weight = 0.005 if track.count > 200 else 1 / (track.count - 1)
         repeats.longest *= HABIT_FADES / (HABIT_FADES + track.period)
         if repeats.run:
-            repeats.share = 1 - (1 - repeats.share) * (1 - weight) ** repeats.run
-            repeats.longest = max(repeats.longest, repeats.run)
-        repeats.share += (same - repeats.share) * weight
-    repeats.run, repeats.since, repeats.doubted, repeats.evidence = 0, time, False, ""
+            repeats.share = 1.0 - (1.0 - repeats.share) * (1.0 - weight) ** repeats.run
+            if repeats.run > repeats.longest:
+                repeats.longest = repeats.run
+        repeats.share += ((1.0 if same else 0.0) - repeats.share) * weight
+    repeats.run = repeats.coarse = 0
+    repeats.since, repeats.doubted, repeats.evidence = time, False, ""
     return doubted
 
 

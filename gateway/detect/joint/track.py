@@ -21,6 +21,10 @@ SPIKE_BENDS = 3
 LEVEL_READINGS = 3
 LONGEST_GAP = 20 * MINUTE
 
+_COUNTED = BENDS - SPIKE_BENDS
+# What one bend can add to the roughness, with room for rounding.
+_MOST_OF_A_BEND = 1.001 / _COUNTED
+
 
 @dataclass(slots=True)
 class Jump:
@@ -114,7 +118,8 @@ class Track:
     calm: float = 0.0
     after_leap: bool = False
     bends: list[float] = field(default_factory=list)
-    roughness: float = 0.0
+    # The roughness is no more than this. It spares sorting the bends for most readings.
+    roughest: float = math.inf
     # How fast the usual day moves in this slot, and the latest steps less that.
     trend: float = 0.0
     unexplained: list[float] = field(default_factory=list)
@@ -164,31 +169,30 @@ class Track:
         times, values = self.times, self.values
         self.count += 1
         if times:
+            step = value - values[-1]
             # Compensation for temperature moves the value of a count that is stuck.
-            self.repeated = value == values[-1] if raw is None else raw == self.raw
-            self._measure(time - times[-1], value - values[-1])
+            self.repeated = step == 0.0 if raw is None else raw == self.raw
+            self._measure(time - times[-1], step)
             if len(times) >= 2 * RECENT:
                 del times[:RECENT], values[:RECENT]
         self.raw = raw
         times.append(time)
         values.append(value)
-        if time // SLOT == self.diary.slot:
+        if time < self.diary.slot_ends:
             return False
-        self.diary.turn_to(slot_of(time))
-        return True
+        return self.diary.turn_to(slot_of(time))
 
     def _measure(self, gap: float, step: float) -> None:
-        # Runs for every reading, where a comparison is several times as quick as min or max.
         usual = self.period or gap
         gaps = gap / usual
         weight = 0.05 if self.count > 20 else 1 / self.count
-        self.period = usual + usual * ((gaps if gaps < 4 else 4) - 1) * weight
-        if step and -self.quantum < step < self.quantum:
+        self.period = usual + usual * ((gaps if gaps < 4.0 else 4.0) - 1.0) * weight
+        if step and abs(step) < self.quantum:
             self.quantum = abs(step)
         unexplained, bends = self.unexplained, self.bends
         if len(unexplained) == BLOCK:
             del unexplained[0]
-        if gaps > 6 and gap > LONGEST_GAP:
+        if gaps > 6.0 and gap > LONGEST_GAP:
             # Anything may have happened meanwhile.
             self.step, self.stretch = 0.0, math.inf
             unexplained.append(0.0)
@@ -196,13 +200,21 @@ class Track:
             if self.jump and not self.jump.confirmed:
                 self.jump = None
             return
-        self.stretch = stretch = gaps**0.75 if gaps > 1 else 1.0
+        self.stretch = stretch = gaps**0.75 if gaps > 1.0 else 1.0
         unexplained.append((step - self.trend * gap) / stretch)
-        bends.append(abs(step - self.step) / stretch)
+        bend = abs(step - self.step) / stretch
         self.step = step
-        if len(bends) > BENDS:
-            del bends[0]
-            self.roughness = sum(sorted(bends)[:-SPIKE_BENDS]) / (BENDS - SPIKE_BENDS)
+        bends.append(bend)
+        if len(bends) <= BENDS:
+            self.roughest = math.inf
+        elif (growth := bend - bends.pop(0)) > 0.0:
+            self.roughest += growth * _MOST_OF_A_BEND
+
+    @property
+    def roughness(self) -> float:
+        full = len(self.bends) == BENDS and self.count > BENDS + 1
+        self.roughest = sum(sorted(self.bends)[:_COUNTED]) / _COUNTED if full else math.inf
+        return self.roughest if full else 0.0
 
     @property
     def is_at_rest(self) -> bool:

@@ -9,7 +9,7 @@ True
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
@@ -44,7 +44,7 @@ class Som:
     def nearest(self, vectors: ArrayLike) -> Floats:
         """The weights of each vector's best-matching unit."""
         vectors = as_vectors(vectors, at_least=0, width=self.units.shape[1])
-        return self.units[_winners(vectors - self._centre, self.units - self._centre)]
+        return self.units[_winners(_with_ones(vectors - self._centre), self.units - self._centre)]
 
     def nearest_one(self, vector: Floats) -> Floats:
         """`nearest` for one vector, without checks."""
@@ -111,40 +111,49 @@ def _train_batch(vectors: Floats, shape: tuple[int, int], epochs: int) -> Floats
     mean = vectors.mean(axis=0)
     centred = vectors - mean
     units = _principal_plane(centred, shape)
-    # The row of ones counts each unit's vectors in the same pass that sums them.
-    columns = np.vstack([centred.T, np.ones(len(centred))])
-    down, across = (np.subtract.outer(np.arange(n), np.arange(n)) ** 2 for n in shape)
-    radii = np.geomspace(LAST_RADIUS, max(max(shape) / 4, 1), epochs)[::-1]
-    for radius in radii:
-        winners = _winners(centred, units)
-        sums = np.array([np.bincount(winners, column, len(units)) for column in columns])
+    # The ones count each unit's vectors in the same pass that sums them.
+    extended = _with_ones(centred)
+    cells = extended.T.ravel()
+    bins = len(units) * np.arange(extended.shape[1])[:, None]
+    for down, across in _neighbourhoods(*shape, epochs):
+        winners = _winners(extended, units)
+        totals = np.bincount((bins + winners).ravel(), cells, len(bins) * len(units))
         # A Gaussian neighbourhood is separable: one small product for each side of the grid.
-        falloff = -0.5 / radius**2
-        sums = np.exp(down * falloff) @ sums.reshape(-1, *shape) @ np.exp(across * falloff)
-        sums = sums.reshape(len(columns), -1)
-        reached = sums[-1] > 1e-12
-        units[reached] = (sums[:-1, reached] / sums[-1, reached]).T
+        sums = (down @ totals.reshape(-1, *shape) @ across).reshape(len(bins), -1)
+        np.divide(sums[:-1], sums[-1], out=units.T, where=sums[-1] > 1e-12)
     weights: Floats = (units + mean).reshape(*shape, -1)
     return weights
+
+
+@lru_cache(maxsize=1)
+def _neighbourhoods(rows: int, columns: int, epochs: int) -> list[tuple[Floats, Floats]]:
+    """For each epoch, how much the units weigh with each other, down the grid and across it."""
+    down, across = (np.subtract.outer(np.arange(n), np.arange(n)) ** 2 for n in (rows, columns))
+    radii = np.geomspace(LAST_RADIUS, max(rows / 4, columns / 4, 1), epochs)[::-1]
+    return [(np.exp(down * falloff), np.exp(across * falloff)) for falloff in -0.5 / radii**2]
 
 
 def _principal_plane(centred: Floats, shape: tuple[int, int]) -> Floats:
     """Units laid out along the two directions in which the vectors vary most."""
     variances, directions = np.linalg.eigh(centred.T @ centred / len(centred))
     axes = (directions * np.sqrt(variances.clip(0))).T[::-1]
-    down, across = np.meshgrid(*(np.linspace(-1, 1, n) for n in shape), indexing="ij")
+    down, across = (np.linspace(-1, 1, n)[:, None] for n in shape)
     # With one feature both sides run along it, the second in the gaps of the first.
     second = axes[1] if len(axes) > 1 else axes[0] / shape[0]
-    units: Floats = np.outer(down, axes[0]) + np.outer(across, second)
+    units: Floats = ((down * axes[0])[:, None] + across * second).reshape(-1, len(axes))
     return units
 
 
-def _winners(vectors: Floats, units: Floats) -> NDArray[np.intp]:
+def _with_ones(vectors: Floats) -> Floats:
+    return np.column_stack([vectors, np.ones(len(vectors))])
+
+
+def _winners(extended: Floats, units: Floats) -> NDArray[np.intp]:
+    """`extended` is the vectors `_with_ones`."""
     # The nearest unit has the largest x·w − |w|²/2, which is one matrix product.
-    left = np.column_stack([vectors, np.ones(len(vectors))])
-    right = np.vstack([units.T, (units**2).sum(axis=1) / -2])
-    winners = np.empty(len(vectors), dtype=np.intp)
+    right = np.concatenate([units.T, (units * units).sum(axis=1)[None] / -2])
+    winners = np.empty(len(extended), dtype=np.intp)
     step = max(CHUNK // len(units), 1)
-    for start in range(0, len(vectors), step):
-        (left[start : start + step] @ right).argmax(axis=1, out=winners[start : start + step])
+    for start in range(0, len(extended), step):
+        (extended[start : start + step] @ right).argmax(axis=1, out=winners[start : start + step])
     return winners
