@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ from gateway.detect.screening import Screening, ScreeningState
 from gateway.detect.serialise import dump, load
 from gateway.detect.settings import DetectionSettings
 from gateway.detect.verdict import Verdict
-from gateway.sensors.samples import Sample
+from gateway.sensors.samples import Block, Sample
 from gateway.store import resume
 from gateway.store.changes import Changes, ModelRecord
 from gateway.store.errors import StoreError
@@ -88,6 +88,13 @@ class Analyst:
         if self._timebase.offset:
             sample = sample._replace(time=self._timebase.steady(sample.time))
         return self._judge(sample)
+
+    def judge_block(self, block: Block) -> Sequence[Sequence[Verdict]] | None:
+        """Verdicts channel by channel; None if the samples must be judged one by one."""
+        if self._timebase.offset:
+            block = block._replace(times=[self._timebase.steady(time) for time in block.times])
+        self._adopt_finished()
+        return self._screening.judge_block(block)
 
     def _judge(self, sample: Sample) -> list[Verdict | None]:
         verdicts = self._screening.judge(sample)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import repeat
 
 from sqlalchemy import Connection
 
@@ -20,7 +21,7 @@ from gateway.detect.serialise import dump
 from gateway.detect.verdict import Verdict
 from gateway.intake import Intake
 from gateway.roster import TABLE, Roster
-from gateway.sensors.samples import Sample
+from gateway.sensors.samples import Block, Sample
 from gateway.store import operator, queries, requests, resume
 from gateway.store.changes import Changes
 from gateway.store.database import Database
@@ -32,6 +33,8 @@ from gateway.training import Trainer
 from gateway.wire.packet import Arrival
 
 _CLOCK, _WATCHES, _DISPATCH = "clock", "watches", "dispatch"
+# Fewer samples than this are quicker one by one.
+_SHORTEST_BLOCK = 4
 
 
 class Pipeline:
@@ -95,10 +98,13 @@ class Pipeline:
         """Take a packet from the base station."""
         self.time.consult(arrival)
         found = self._intake.take(arrival, self.changes)
+        if not (samples := found.samples):
+            return
         # A block's samples all become known at once.
-        self.time.newest = max([self.time.newest, *(sample.time for sample in found.samples)])
-        for sample in found.samples:
-            self._review(sample, self._judge(sample))
+        self.time.newest = max(self.time.newest, *[sample.time for sample in samples])
+        if len(samples) < _SHORTEST_BLOCK or not self._take_block(samples):
+            for sample in samples:
+                self._review(sample, self._judge(sample))
 
     def add(self, sample: Sample) -> None:
         """Take a row of a table."""
@@ -178,6 +184,18 @@ class Pipeline:
             else:
                 self.changes.readings.append((node, time, reading, verdict))
         return verdicts
+
+    def _take_block(self, samples: Sequence[Sample]) -> bool:
+        """The same as judging and reviewing each, but quicker. Return whether it could be done."""
+        node, times, columns = block = Block.of(samples)
+        if (judged := self._analyst.judge_block(block)) is None:
+            return False
+        for readings, verdicts in zip(columns, judged, strict=True):
+            self.changes.readings += zip(repeat(node), times, readings, verdicts, strict=False)
+        if not self.watches.is_indifferent(block, judged):
+            for sample, *verdicts in zip(samples, *judged, strict=True):
+                self._review(sample, verdicts)
+        return True
 
     def _review(self, sample: Sample, verdicts: Sequence[Verdict | None]) -> None:
         if self._roster.is_watched(sample.node):

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
+from operator import attrgetter
 
 from gateway.alerts.babble import BabbleWatch
 from gateway.alerts.batteries import BatteryState, BatteryWatch
@@ -17,7 +19,7 @@ from gateway.alerts.silence import SilenceState, SilenceWatch
 from gateway.alerts.wording import Places
 from gateway.detect.verdict import EVENTS, Finding, Flag, Kind, Severity, Verdict
 from gateway.sensors.quantities import BATTERY
-from gateway.sensors.samples import Sample
+from gateway.sensors.samples import Block, Sample
 from gateway.timebase import SMALLEST_STEP, ClockStep
 
 _CLOCK_TOPIC = "gateway/clock"
@@ -106,6 +108,16 @@ class Watches:
                 self.events.found(now, node, channel, finding)
             if troubled and verdict.flag <= Flag.UNKNOWN:
                 self.probes.clear(now, node, channel, time, verdict.accepted)
+
+    def is_indifferent(self, block: Block, judged: Sequence[Sequence[Verdict]]) -> bool:
+        """Whether `review` would do nothing with any of the block's samples."""
+        unlimited = self.limits.unlimited(block.node)
+        channels = [readings[0].channel for readings in block.columns]
+        return (
+            not self.state.probes.troubles.get(block.node)
+            and all(channel in unlimited and channel != BATTERY for channel in channels)
+            and not any(map(attrgetter("finding"), chain.from_iterable(judged)))
+        )
 
     def dismiss_node(self, now: float, node: str, ending: str) -> None:
         self.silence.forget(node)

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from operator import lt
 
 from gateway.detect.detector import Detector
 from gateway.detect.verdict import UNKNOWN, Finding, Flag, Kind, Severity, Verdict
 from gateway.sensors.quantities import quantity_of
-from gateway.sensors.samples import Reading, Sample
+from gateway.sensors.samples import Block, Reading, Sample
 
 # This many impossible readings among the last WINDOW are a fault; in a row, a dead probe.
 IMPOSSIBLE_READINGS = 3
@@ -40,6 +41,13 @@ def _possible(channel: str) -> tuple[float, float]:
 def is_possible(reading: Reading) -> bool:
     lowest, highest = _possible(reading.channel)
     return lowest <= reading.value <= highest
+
+
+def _all_possible(readings: Sequence[Reading]) -> bool:
+    lowest, highest = _possible(readings[0].channel)
+    values = [reading.value for reading in readings]
+    # NaN slips past min and max.
+    return math.isfinite(sum(values)) and lowest <= min(values) and max(values) <= highest
 
 
 def judge_alone(reading: Reading) -> Verdict:
@@ -87,6 +95,28 @@ class Screening:
         passed = tuple(reading for reading in readings if reading.channel not in held)
         judged = iter(self._observe(Sample(time, node, passed)) if passed else ())
         return [held[r.channel] if r.channel in held else next(judged) for r in readings]
+
+    def judge_block(self, block: Block) -> Sequence[Sequence[Verdict]] | None:
+        """Verdicts channel by channel; None if the samples must be judged one by one."""
+        node, times, columns = block
+        channels = self.state.nodes.get(node, {})
+        known = [channels.get(readings[0].channel) for readings in columns]
+        sound = [p for p in known if p and not p.impossible and p.newest < times[0]]
+        if len(sound) < len(columns) or not all(map(lt, times, times[1:])):
+            return None
+        if not all(map(_all_possible, columns)):
+            return None
+        try:
+            verdicts = self.detector.observe_block(block)
+        except Exception as error:
+            if self._on_error is None:
+                raise
+            self._on_error(Sample(times[0], node, tuple(each[0] for each in columns)), error)
+            verdicts = [[UNKNOWN] * len(times)] * len(columns)
+        if verdicts is not None:
+            for progress in sound:
+                progress.newest = times[-1]
+        return verdicts
 
     def _observe(self, sample: Sample) -> Sequence[Verdict]:
         try:

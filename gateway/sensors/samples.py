@@ -1,6 +1,7 @@
 """What a node measured: the currency between sources, detectors and the store."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 
 class Reading(NamedTuple):
@@ -24,3 +25,17 @@ class Sample(NamedTuple):
     time: float
     node: str
     readings: tuple[Reading, ...]
+
+
+class Block(NamedTuple):
+    """Samples that one node sent together, channel by channel."""
+
+    node: str
+    times: Sequence[float]
+    columns: Sequence[Sequence[Reading]]
+
+    @classmethod
+    def of(cls, samples: Sequence[Sample]) -> Self:
+        """The samples must be one node's, each with the same channels in the same order."""
+        times, nodes, rows = zip(*samples, strict=True)
+        return cls(nodes[0], times, list(zip(*rows, strict=True)))

@@ -5,13 +5,11 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from random import Random
 
 from gateway.config import Config
 from gateway.ingest.interpreter import Interpreter
 from gateway.logs import configure_logs
 from gateway.pipeline import Pipeline
-from gateway.sensors.samples import Reading, Sample
 from gateway.store.database import Database
 from gateway.times import HOUR
 from gateway.wire.dialects import build_packet
@@ -25,20 +23,18 @@ TARGET = 0.25
 
 
 def give_history(db, crowd):
-    """Enough for a first model of every channel, and so old that the next is due."""
-    usual, random = {}, Random(2)
+    """Enough for every channel's next model to have a map, and so old that this model is due."""
+    began, blocks = time.time() - 26 * HOUR, crowd.blocks[: 190 // crowd.blocks[0].length + 1]
+    samples = []
     for node in range(1, crowd.nodes + 1):
-        message = encode_message(at_node(crowd.blocks[0], node))
-        usual[node] = (
-            Interpreter().describe(build_packet(Dialect.TOS2, AM_TYPE, message)).samples[0]
-        )
-    began = time.time() - 17 * HOUR
+        messages = (encode_message(at_node(block, node)) for block in blocks)
+        packets = (build_packet(Dialect.TOS2, AM_TYPE, message) for message in messages)
+        own = [sample for packet in packets for sample in Interpreter().describe(packet).samples]
+        samples += [own[step]._replace(time=began + 300 * step) for step in range(190)]
     with Database(db, create=True) as database:
         pipeline = Pipeline(Config(), database)
-        for step in range(49):
-            for _, node, levels in usual.values():
-                readings = (Reading(r.channel, r.value + random.gauss(0, 0.1)) for r in levels)
-                pipeline.add(Sample(began + 300 * step, node, tuple(readings)))
+        for sample in sorted(samples):
+            pipeline.add(sample)
         return pipeline.commit(detector_checkpoint=True)
 
 

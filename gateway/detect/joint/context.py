@@ -21,6 +21,11 @@ NATURAL_SWINGS = {"air_temperature": 12.0, "relative_humidity": 25.0}
 OTHER_SWINGS = 8.0
 
 
+def grain_of(accuracy: float, quantum: float, tolerance: float) -> float:
+    step = quantum if quantum < 2.0 * accuracy else 2.0 * accuracy
+    return (step if step > 2.0 * tolerance else 2.0 * tolerance) or 1e-9
+
+
 @dataclass(slots=True, eq=False)
 class Channel:
     node: str
@@ -43,7 +48,8 @@ class Channel:
     grain: float = 0.0
 
     def adopt(self, habits: Habits | None) -> None:
-        self.habits = habits
+        # So that the next reading is judged in full, by the new habits.
+        self.habits, self.track.resting = habits, False
         self.accuracy = self.quantity.accuracy
         if habits is not None:
             self.caution = 1 + 0.25 / (habits.days + 0.25)
@@ -72,10 +78,7 @@ class Channel:
         return sorted(n for n in self.namesakes if zones.get(n) == zone and n != self.node)
 
     def measure_grain(self) -> None:
-        track = self.track
-        most, coding = 2.0 * self.accuracy, 2.0 * track.tolerance
-        step = track.quantum if track.quantum < most else most
-        self.grain = (step if step > coding else coding) or 1e-9
+        self.grain = grain_of(self.accuracy, self.track.quantum, self.track.tolerance)
 
     def neighbours(self) -> list["Channel"]:
         """Those not in trouble themselves: a faulty neighbour is no witness."""

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from gateway.detect.detector import Detector, Farm, Training
 from gateway.detect.joint.context import Channel
+from gateway.detect.joint.glide import Glide, glide
 from gateway.detect.joint.habits import Habits
 from gateway.detect.joint.judge import Judge, begin_new_normal
 from gateway.detect.joint.learning import is_warm, prepare_lesson
@@ -14,7 +15,10 @@ from gateway.detect.joint.track import Track
 from gateway.detect.serialise import dump, load
 from gateway.detect.verdict import GOOD, UNKNOWN, Verdict
 from gateway.sensors.quantities import BATTERY, is_restless, probe_of, quantity_of
-from gateway.sensors.samples import Sample
+from gateway.sensors.samples import Block, Reading, Sample
+
+# A channel, its readings in a block, and the verdicts on them so far.
+_Column = tuple[Channel, Sequence[Reading], list[Verdict]]
 
 
 @dataclass(slots=True)
@@ -50,6 +54,50 @@ class JointDetector(Detector):
             if time >= channel.track.next_training and is_warm(channel, time):
                 self.due.append(Training(_key(channel), time, prepare_lesson(channel, time).learn))
         return verdicts
+
+    def observe_block(self, block: Block) -> Sequence[Sequence[Verdict]] | None:
+        node, times, columns = block
+        known = self._nodes.get(node, {})
+        judged: list[list[Verdict]] = []
+        # Only the channels of one probe bear on each other, so only they must keep in step.
+        probes: dict[str, list[_Column]] = {}
+        for readings in columns:
+            name = readings[0].channel
+            if unjudged := _unjudged(name):
+                judged.append([unjudged] * len(times))
+            elif name in known and times[-1] < known[name].track.next_training:
+                judged.append([])
+                probes.setdefault(probe_of(name), []).append((known[name], readings, judged[-1]))
+            else:
+                return None
+        for probe in probes.values():
+            done = 0
+            while done < len(times):
+                done += self._glide_together(probe, times, done)
+                if done < len(times):
+                    sample = Sample(times[done], node, tuple([r[done] for _, r, _ in probe]))
+                    for (*_, verdicts), verdict in zip(probe, self.observe(sample), strict=True):
+                        verdicts.append(verdict)
+                    done += 1
+        return judged
+
+    def _glide_together(self, probe: list[_Column], times: Sequence[float], start: int) -> int:
+        """Take samples from `start` on while all their readings are plain. Return how many."""
+        end, glides = len(times), list[Glide]()
+        while len(glides) < len(probe):
+            channel, readings, _ = probe[len(glides)]
+            found = glide(self._judge, channel, times[start:end], readings[start:end])
+            if not found.verdicts:
+                return 0
+            if glides and start + len(found.verdicts) < end:
+                glides = []  # Those before it went too far.
+            else:
+                glides.append(found)
+            end = start + len(found.verdicts)
+        for (*_, verdicts), found in zip(probe, glides, strict=True):
+            found.land()
+            verdicts += found.verdicts
+        return end - start
 
     def adopt(self, key: str, model: bytes) -> None:
         node, _, name = key.rpartition("/")

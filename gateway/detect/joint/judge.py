@@ -11,6 +11,7 @@ from gateway.detect.joint.noise import FLAGGED as ROUGH
 from gateway.detect.joint.settings import Part
 from gateway.detect.joint.stuck import FEWEST_REPEATS
 from gateway.detect.joint.track import BENDS
+from gateway.detect.methods.som_decision import SomDecision
 from gateway.detect.verdict import EVENTS, GOOD, UNKNOWN, Finding, Flag, Kind, Verdict
 from gateway.times import DAY, HOUR
 
@@ -18,12 +19,14 @@ from gateway.times import DAY, HOUR
 ACCEPTED_AFTER = 2 * DAY
 # The weight of the newest step in a channel's mean step.
 CALM_WEIGHT = 1 / 8
+# In mean steps: the most that one step counts for.
+LIVELY_STEP = 4.0
 
 # Looking up a member of an enum is slow.
 _GOOD, _BAD, _SPIKE = Flag.GOOD, Flag.BAD, Kind.SPIKE
 _UNLEARNED = {Kind.SPIKE, Kind.STUCK}
 # In accuracies: a block of steps that is shorter than this cannot have a shape.
-_SMALL_BLOCK = jumps.REPORTED / math.sqrt(shapes.BLOCK)
+_SMALL_BLOCK = 0.999 * jumps.REPORTED / math.sqrt(shapes.BLOCK)
 
 
 class Judge:
@@ -37,23 +40,32 @@ class Judge:
             track.rejoin()
             track.step = track.unexplained[-1] = 0.0
         channel.measure_grain()
-        size, accuracy, steps = abs(track.step), channel.accuracy, track.unexplained
-        # Nearly every reading is below every part's notice.
+        size, accuracy = abs(track.step), channel.accuracy
+        # Nearly every reading is below every part's notice, and deliberating would only say so.
         if (
-            track.resting
-            and not new_slot
+            not new_slot
             and size <= accuracy
             and track.stretch < inf
             and track.repeats.run < FEWEST_REPEATS
+            and self.is_idle(channel)
             and (track.roughest < ROUGH * accuracy or track.roughness < ROUGH * accuracy)
-            and (track.compared + 1 >= (track.diary.slot or 0) or not self._compares(channel))
-            and (hypot(*steps) < _SMALL_BLOCK * accuracy or not _has_shape(channel))
+            and (hypot(*track.unexplained) < _SMALL_BLOCK * accuracy or not _has_shape(channel))
         ):
+            verdict = good(track.values[-2], jumps.jump_limit(channel))
             _learn_clean(channel, size / track.stretch, True)
-            return _good(track.values[-2], jumps.jump_limit(channel))
+            return verdict
         verdict = self._deliberate(channel, time, new_slot, mote_alarm)
         track.resting = channel.habits is not None and track.is_at_rest
         return verdict
+
+    def is_idle(self, channel: Channel) -> bool:
+        """No part is following anything, and no finished slot waits to be compared."""
+        track = channel.track
+        up_to_date = track.compared + 1 >= (track.diary.slot or 0)
+        return track.resting and (up_to_date or not self._compares(channel))
+
+    def map_of(self, channel: Channel) -> SomDecision | None:
+        return channel.habits.som if channel.habits and "som" not in self._without else None
 
     def _compares(self, channel: Channel) -> bool:
         return channel.quantity.name != "soil_moisture" and "drift" not in self._without
@@ -74,7 +86,7 @@ class Judge:
         limit = margin / 2 if mote_alarm else margin
         opinions = list(filter(None, [repeating, *self._opinions(channel, time, slot, limit)]))
         if not opinions and event is None and margin < inf:
-            verdict = _good(track.values[-2], margin)
+            verdict = good(track.values[-2], margin)
         else:
             verdict = _join(opinions, event)
             expected = verdict.expected if verdict.flag else track.values[-2]
@@ -84,12 +96,9 @@ class Judge:
         return _mind_trouble(channel, time, verdict)
 
     def _score_shape(self, channel: Channel) -> None:
-        track, habits = channel.track, channel.habits
-        track.novelty = 0.0
-        if habits is None or habits.som is None or "som" in self._without:
-            return
-        if len(track.unexplained) == shapes.BLOCK and _has_shape(channel):
-            track.novelty = shapes.novelty(habits.som, track.unexplained)
+        track, som = channel.track, self.map_of(channel)
+        shaped = len(track.unexplained) == shapes.BLOCK and _has_shape(channel)
+        track.novelty = shapes.novelty(som, track.unexplained) if som and shaped else 0.0
 
     def _take_slow_look(
         self, channel: Channel, time: float, slot: int, new_slot: bool
@@ -120,7 +129,7 @@ class Judge:
         return [*opinions, drift.judge_departure(channel), soil.judge_drying(channel)]
 
 
-def _good(expected: float, margin: float) -> Verdict:
+def good(expected: float, margin: float) -> Verdict:
     # Twice as quick as the named tuple's own constructor.
     return tuple.__new__(Verdict, (_GOOD, None, None, expected, margin, False))
 
@@ -162,15 +171,15 @@ def _learn_clean(channel: Channel, size: float, calming: bool) -> None:
         diary.step = size
     if track.roughest > diary.roughness and run > BENDS and track.roughness > diary.roughness:
         diary.roughness = track.roughest
-    if track.count % 4 == 0 and run > shapes.BLOCK:
+    if track.count % shapes.OFFERED_EVERY == 0 and run > shapes.BLOCK:
         track.shapes.offer(diary.slot or 0, track.unexplained)
 
 
 def _follow_calm(channel: Channel, size: float) -> None:
     """One large step counts for little, but a lively spell is soon allowed for."""
     track = channel.track
-    if size > 4.0 * track.calm and size > channel.grain:
-        size = min(size, max(4.0 * track.calm, channel.grain, channel.accuracy / 2))
+    if size > LIVELY_STEP * track.calm and size > channel.grain:
+        size = min(size, max(LIVELY_STEP * track.calm, channel.grain, channel.accuracy / 2))
     track.calm += (size - track.calm) * CALM_WEIGHT
 
 

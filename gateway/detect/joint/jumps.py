@@ -42,15 +42,21 @@ OFFSET_RULES = (
 )
 
 
+def limits_of(channel: Channel, grain: float) -> tuple[float, float, float]:
+    """The least mean step that is credited, the most that "sudden" needs, and the least jump."""
+    flagged = FLAGGED * channel.accuracy
+    return 0.5 * grain, 1.5 * channel.large_step, flagged if flagged > 3.0 * grain else 3.0 * grain
+
+
 def jump_limit(channel: Channel) -> float:
-    track, grain, floor = channel.track, channel.grain, FLAGGED * channel.accuracy
-    sudden = SUDDEN * (track.calm if track.calm > 0.5 * grain else 0.5 * grain)
-    if sudden > 1.5 * channel.large_step:
-        sudden = 1.5 * channel.large_step
+    # Runs for every reading, where a comparison is several times as quick as min or max.
+    track = channel.track
+    least_calm, most_sudden, least = limits_of(channel, channel.grain)
+    sudden = SUDDEN * (track.calm if track.calm > least_calm else least_calm)
+    if sudden > most_sudden:
+        sudden = most_sudden
     sudden = sudden * track.stretch if sudden else 0.0  # Zero times infinity is NaN.
-    if floor < 3.0 * grain:
-        floor = 3.0 * grain
-    return sudden if sudden > floor else floor
+    return sudden if sudden > least else least
 
 
 def judge_jumps(channel: Channel, time: float, limit: float) -> Verdict | None:

@@ -5,6 +5,7 @@ from itertools import pairwise
 from statistics import median
 
 from gateway.detect.joint.context import Channel
+from gateway.detect.joint.diary import SLOTS_PER_DAY
 from gateway.detect.joint.track import BENDS
 from gateway.detect.verdict import Finding, Flag, Kind, Severity, Verdict
 
@@ -12,8 +13,8 @@ from gateway.detect.verdict import Finding, Flag, Kind, Severity, Verdict
 # a cycling vent, and so does topsoil under passing clouds. Moisture and compost cannot.
 ROUGH, ROUGH_FOR_AIR = 2.0, 3.2
 STEADY = {"soil_moisture", "compost_temperature"}
-# A spell goes on until its roughness falls to this share of what began it.
-STILL_ROUGH = 0.6
+# Shares of that multiple: at which a spell begins, and down to which it goes on.
+BEGINS, STILL_ROUGH = 0.8, 0.6
 # In accuracies: the least roughness that is worth a flag, and a message. Far beyond the
 # channel's habit, the first is enough for a message too.
 FLAGGED, REPORTED = 0.7, 1.8
@@ -31,9 +32,8 @@ def judge_noise(channel: Channel, slot: int) -> Verdict | None:
         track.noisy = 0
         return None
     usual = channel.usual_roughness(slot)
-    needed = (ROUGH if channel.quantity.name in STEADY else ROUGH_FOR_AIR) * channel.caution
-    ratio = roughness / usual / needed
-    if ratio < (STILL_ROUGH if track.noisy else 0.8):
+    ratio = roughness / usual / _needed(channel)
+    if ratio < (STILL_ROUGH if track.noisy else BEGINS):
         track.noisy = 0
         return None
     if not channel.exceeds_tolerated(Kind.NOISE, roughness):
@@ -56,6 +56,16 @@ def judge_noise(channel: Channel, slot: int) -> Verdict | None:
         f"{roughness / usual:.0f} times as much as it usually does at its roughest"
     )
     return Verdict(Flag.BAD, Kind.NOISE, Finding(Kind.NOISE, Severity.WARNING, evidence))
+
+
+def least_noticed(channel: Channel, slot: int) -> float:
+    """No spell begins below this roughness."""
+    usual = channel.habits.rough_by_slot[slot % SLOTS_PER_DAY] if channel.habits else 0.0
+    return max(FLAGGED * channel.accuracy, BEGINS * usual * _needed(channel))
+
+
+def _needed(channel: Channel) -> float:
+    return (ROUGH if channel.quantity.name in STEADY else ROUGH_FOR_AIR) * channel.caution
 
 
 def _is_only_spiking(channel: Channel) -> bool:

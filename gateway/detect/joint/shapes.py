@@ -11,6 +11,8 @@ from gateway.detect.methods.som_decision import SomDecision
 from gateway.detect.serialise import Array
 
 BLOCK = 8
+# In readings: blocks to train on overlap by half.
+OFFERED_EVERY = 4
 KEPT = 400
 FEWEST = 40
 MAP = (6, 6)
@@ -65,8 +67,11 @@ class Shapes:
 def novelty(som: SomDecision, steps: list[float]) -> float:
     """The map's error as a multiple of its global limit, if the double check agrees; else 0."""
     vector = HAAR.dot(steps)
+    # The double check first, since it is the quicker.
+    if max(map(abs, ((vector - som.mean) / som.scale).tolist())) < som.deviations:
+        return 0.0
     score = som.score(vector)
-    return score if score > 1 and som.judge_one(vector).confirmed[0] else 0.0
+    return score if score > 1 else 0.0
 
 
 def train_map(blocks: Floats, floor: float, current: SomDecision | None) -> SomDecision | None:

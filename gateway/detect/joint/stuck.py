@@ -10,6 +10,9 @@ from gateway.times import DAY, HOUR, MINUTE, describe_duration
 FEWEST_REPEATS = 8
 LONGEST_BLOCK = 16
 HABIT_FADES = 45 * DAY
+# The share of repeats is a mean over about this many readings.
+HABIT_READINGS = 200
+HABIT_WEIGHT = 1 / HABIT_READINGS
 # Multiples of the longest healthy run: for a doubt, for a fault, and for a fault unwitnessed.
 DOUBTFUL, FAULTY, BEYOND_DOUBT = 1.5, 3.0, 8.0
 # A channel that repeats less often than this is kept moving by its own noise.
@@ -37,7 +40,7 @@ def follow_repeats(channel: Channel, time: float) -> bool:
         if repeats.coarse < LONGEST_BLOCK:
             return False
     if track.count > 1 and not repeats.evidence:
-        weight = 0.005 if track.count > 200 else 1 / (track.count - 1)
+        weight = HABIT_WEIGHT if track.count > HABIT_READINGS else 1 / (track.count - 1)
         repeats.longest *= HABIT_FADES / (HABIT_FADES + track.period)
         if repeats.run:
             repeats.share = 1.0 - (1.0 - repeats.share) * (1.0 - weight) ** repeats.run

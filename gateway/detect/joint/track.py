@@ -3,6 +3,7 @@
 import math
 from array import array
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median
 
@@ -21,9 +22,18 @@ SPIKE_BENDS = 3
 LEVEL_READINGS = 3
 LONGEST_GAP = 20 * MINUTE
 
+# The weight of the newest gap in the period, and the most periods that a gap counts as.
+PERIOD_WEIGHT, MOST_GAPS = 0.05, 4.0
+# A step over a gap of n periods may be n to this power times as large.
+STRETCH = 0.75
+
 _COUNTED = BENDS - SPIKE_BENDS
 # What one bend can add to the roughness, with room for rounding.
-_MOST_OF_A_BEND = 1.001 / _COUNTED
+MOST_OF_A_BEND = 1.001 / _COUNTED
+
+
+def roughness_of(bends: list[float]) -> float:
+    return sum(sorted(bends)[:_COUNTED]) / _COUNTED
 
 
 @dataclass(slots=True)
@@ -182,11 +192,19 @@ class Track:
             return False
         return self.diary.turn_to(slot_of(time))
 
+    def extend(self, times: Sequence[float], values: Sequence[float]) -> None:
+        """Keep readings that have been measured elsewhere."""
+        self.count += len(times)
+        self.times.extend(times)
+        self.values.extend(values)
+        while len(self.times) > 2 * RECENT:
+            del self.times[:RECENT], self.values[:RECENT]
+
     def _measure(self, gap: float, step: float) -> None:
         usual = self.period or gap
         gaps = gap / usual
-        weight = 0.05 if self.count > 20 else 1 / self.count
-        self.period = usual + usual * ((gaps if gaps < 4.0 else 4.0) - 1.0) * weight
+        weight = PERIOD_WEIGHT if self.count > 20 else 1 / self.count
+        self.period = usual + usual * ((gaps if gaps < MOST_GAPS else MOST_GAPS) - 1.0) * weight
         if step and abs(step) < self.quantum:
             self.quantum = abs(step)
         unexplained, bends = self.unexplained, self.bends
@@ -200,7 +218,7 @@ class Track:
             if self.jump and not self.jump.confirmed:
                 self.jump = None
             return
-        self.stretch = stretch = gaps**0.75 if gaps > 1.0 else 1.0
+        self.stretch = stretch = gaps**STRETCH if gaps > 1.0 else 1.0
         unexplained.append((step - self.trend * gap) / stretch)
         bend = abs(step - self.step) / stretch
         self.step = step
@@ -208,12 +226,12 @@ class Track:
         if len(bends) <= BENDS:
             self.roughest = math.inf
         elif (growth := bend - bends.pop(0)) > 0.0:
-            self.roughest += growth * _MOST_OF_A_BEND
+            self.roughest += growth * MOST_OF_A_BEND
 
     @property
     def roughness(self) -> float:
         full = len(self.bends) == BENDS and self.count > BENDS + 1
-        self.roughest = sum(sorted(self.bends)[:_COUNTED]) / _COUNTED if full else math.inf
+        self.roughest = roughness_of(self.bends) if full else math.inf
         return self.roughest if full else 0.0
 
     @property
