@@ -31,6 +31,9 @@ log = structlog.get_logger()
 
 TICK = 0.1
 BATCH = 500
+# On a busy line, packets are left to gather this long: a turn's first ones cost the most.
+GATHER = 0.15
+BUSY = 5
 
 
 def log_change(change: Change) -> None:
@@ -114,10 +117,11 @@ class Daemon:
             service.start(pipeline)
             self._started.append(service)
         while not (stop.is_set() or self.leaving):
-            self._turn(pipeline, keeper)
+            if BUSY <= self._turn(pipeline, keeper) < BATCH:
+                stop.wait(min(GATHER, keeper.seconds_to_commit()))
 
-    def _turn(self, pipeline: Pipeline, keeper: Storekeeper) -> None:
-        self._take(pipeline, TICK)
+    def _turn(self, pipeline: Pipeline, keeper: Storekeeper) -> int:
+        taken = self._take(pipeline, TICK)
         now = self.receiver.now()
         pipeline.watches.advance(now)
         self._tell(lambda service: service.turn(pipeline, now))
@@ -127,6 +131,7 @@ class Daemon:
             self._tell(lambda service: service.reloaded())
         if (changes := keeper.turn(now)) is not None:
             self._tell(lambda service: service.committed(changes))
+        return taken
 
     def _take(self, pipeline: Pipeline, timeout: float) -> int:
         events = self.receiver.take(BATCH, timeout)

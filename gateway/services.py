@@ -36,6 +36,9 @@ class Every:
         self.put_off(self._seconds)
         return True
 
+    def seconds_left(self) -> float:
+        return max(self._next - time.monotonic(), 0.0)
+
     def put_off(self, seconds: float) -> None:
         self._next = time.monotonic() + seconds
 

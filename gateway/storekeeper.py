@@ -48,6 +48,9 @@ class Storekeeper:
             self._pipeline.changes.shed(MOST_UNSTORED)
         return None
 
+    def seconds_to_commit(self) -> float:
+        return self._commits.seconds_left()
+
     def finish(self) -> None:
         changes = self._pipeline.changes
         try:

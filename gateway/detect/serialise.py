@@ -16,6 +16,7 @@ from pydantic import ConfigDict, PlainSerializer, PlainValidator, TypeAdapter
 T = TypeVar("T")
 
 _HEADER_LENGTH = slice(8, 10)
+_SHORT = 4096
 
 
 def _pack(array: NDArray[Any]) -> str:
@@ -73,7 +74,12 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
 
 def dump(value: object) -> bytes:
     """Serialise a dataclass of numbers, text, containers, arrays and other such dataclasses."""
-    return zlib.compress(_adapter(cast(Hashable, type(value))).dump_json((value,)), 1)
+    text = _adapter(cast(Hashable, type(value))).dump_json((value,))
+    if len(text) > _SHORT:
+        return zlib.compress(text, 1)
+    # Clearing the usual 256 KB of tables would take longer than compressing.
+    packer = zlib.compressobj(1, wbits=11, memLevel=4)
+    return packer.compress(text) + packer.flush()
 
 
 def load(kind: type[T], data: bytes) -> T:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import NamedTuple
 
 from gateway.detect.serialise import dump, load
 from gateway.ingest.series import Series
 from gateway.sensors.calibration import calibration_for
 from gateway.sensors.inputs import InputSettings
-from gateway.sensors.samples import Sample
+from gateway.sensors.samples import Sample, samples_of
 from gateway.times import from_micros, to_micros
 from gateway.wire.codec import step_of
 from gateway.wire.messages import Data
@@ -111,17 +112,17 @@ class Interpreter:
         return self._interpretation(report, [0.0 - age for age in ages])
 
     def link_counts(self, node: str) -> LinkCounts:
-        every = self._nodes.get(node, _Node()).series.values()
-        counted = [series for series in every if series.counted]
-        losses = [series.lost for series in counted if series.lost is not None]
-        return LinkCounts(
-            received=sum(series.received for series in counted),
-            lost=sum(losses) if losses else None,
-            duplicates=sum(series.duplicates for series in counted),
-            reordered=sum(series.reordered for series in counted),
+        received = duplicates = reordered = reboots = 0
+        lost = None
+        for series in self._nodes[node].series.values() if node in self._nodes else ():
             # Each series sees the same reboots, unless it misses some.
-            reboots=max((series.reboots for series in every), default=0),
-        )
+            reboots = max(reboots, series.reboots)
+            if series.counted:
+                received += series.received
+                duplicates += series.duplicates
+                reordered += series.reordered
+                lost = lost if series.lost is None else (lost or 0) + series.lost
+        return LinkCounts(received, lost, duplicates, reordered, reboots)
 
     def checkpoint(self) -> dict[str, bytes]:
         """One part for each node, keyed by its id. A node's part changes only when it is heard."""
@@ -148,7 +149,7 @@ class Interpreter:
             inputs = [column.input for column in report.columns]
             calibration = calibration_for(inputs, self._inputs(node))
             rows = calibration.apply(report.columns)
-            samples = [Sample(time, node, row) for time, row in zip(times, rows, strict=False)]
+            samples = samples_of(times, repeat(node), rows)
             if report.block:
                 coefficients = _coefficients(report.block, calibration.channels, times[0])
         return Interpretation(
@@ -171,7 +172,7 @@ def _coefficients(
     return [
         ChannelCoefficients(
             channels[coded.probe.name],
-            block.mode.value,
+            str(block.mode),
             first_time,
             float(block.period),
             block.length,

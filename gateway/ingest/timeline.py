@@ -5,6 +5,7 @@ last sample was taken. A timeline follows the lowest of those bounds along the m
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 SECOND = 1_000_000
@@ -145,7 +146,7 @@ class Timeline:
             correction = least
         else:
             correction = min(*self.lags, round(DRIFT * elapsed))
-        self.lags = [max(0, earlier - correction) for earlier in self.lags]
+        self.lags = [earlier - correction if earlier > correction else 0 for earlier in self.lags]
         return block.latest - lag + correction
 
     def gap_for(self, block: Block) -> Gap | None:
@@ -167,7 +168,7 @@ class Timeline:
         del self.receipts[:-_RECEIPTS_KEPT]
 
     def has_seen(self, block: Block) -> bool:
-        return (block.first, block.end, block.digest) in self.receipts
+        return block.first < self.end and (block.first, block.end, block.digest) in self.receipts
 
     def contradicts(self, block: Block) -> bool:
         """Other samples have come under some of the same numbers."""
@@ -175,12 +176,18 @@ class Timeline:
 
 
 def on_grid(last: int, block: Block) -> list[int]:
-    return [last - round(back * (block.period or 1)) for back in reversed(range(block.length))]
+    return [last - offset for offset in _offsets(block.period or 1, block.length)]
+
+
+@lru_cache(maxsize=256)
+def _offsets(period: float, length: int) -> tuple[int, ...]:
+    return tuple(round(back * period) for back in reversed(range(length)))
 
 
 def spread(after: int, last: int, steps: int, skipped: int, length: int) -> list[int]:
     """Cut the time from `after` to `last` into equal steps; skip some and take `length`."""
-    return [after + (last - after) * (skipped + i + 1) // steps for i in range(length)]
+    span = last - after
+    return [after + span * step // steps for step in range(skipped + 1, skipped + length + 1)]
 
 
 def place(block: Block, last: int, floor: int, skipped: int = 0) -> list[int]:

@@ -15,9 +15,10 @@ from gateway.errors import MotewatchError
 from gateway.store.backend import Backend
 from gateway.store.errors import DamagedError, DatabaseInUseError, StoreError, UnavailableError
 
+# Commits keep rewriting each channel's last pages; a long log moves them to the file less often.
+_WAL_PAGES = 10_000
 # A catch-up or a long reader lets the write-ahead log grow; it then shrinks to this again.
-_WAL_BYTES = 16 * 1024**2
-_BULK_CACHE_KIB = 8 * 1024
+_WAL_BYTES = 48 * 1024**2
 _DAMAGE = {sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB}
 _PASSING = {sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR}
 
@@ -159,4 +160,4 @@ def _configure_for_bulk(connection: Any, record: object) -> None:
     _configure(connection, record)
     # Or each page that an insert of many rows touches is first copied to a temporary file.
     connection.execute("PRAGMA temp_store=MEMORY")
-    connection.execute(f"PRAGMA cache_size=-{_BULK_CACHE_KIB}")
+    connection.execute(f"PRAGMA wal_autocheckpoint={_WAL_PAGES}")

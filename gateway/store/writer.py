@@ -3,11 +3,11 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Table, delete, insert, select, update
+from sqlalchemy import Connection, Insert, Table, delete, insert, select, update
 from sqlalchemy.dialects import postgresql, sqlite
 
 from gateway.errors import MotewatchError
@@ -55,7 +55,7 @@ class Writer:
                 to_micros(first_time),
                 mode,
                 *sizes,
-                f"[{','.join(map(str, values))}]",
+                str(list(values)).replace(" ", ""),
             )
             for node, (channel, mode, first_time, *sizes, values) in changes.coefficients
         ]
@@ -157,12 +157,8 @@ def _write_state(connection: Connection, changes: Changes) -> None:
     for table, keyed in changes.rows.items():
         upsert(connection, table, list(keyed.values()))
     if changes.counters:
-        add = _insert(connection, schema.counters)
-        total = {"value": schema.counters.c.value + add.excluded.value}
-        connection.execute(
-            add.on_conflict_do_update(index_elements=["name"], set_=total),
-            [{"name": name, "value": value} for name, value in changes.counters.items()],
-        )
+        counted = [{"name": name, "value": value} for name, value in changes.counters.items()]
+        connection.execute(_counting(connection.dialect.name), counted)
     if changes.done_requests:
         done = schema.requests.c.id.in_(changes.done_requests)
         connection.execute(update(schema.requests).where(done).values(done=True))
@@ -181,18 +177,28 @@ def _write_clock_steps(connection: Connection, changes: Changes) -> None:
         connection.execute(update(snoozes).values(until=snoozes.c.until + step.shift))
 
 
-def _insert(connection: Connection, table: Table) -> sqlite.Insert | postgresql.Insert:
-    return sqlite.insert(table) if connection.dialect.name == "sqlite" else postgresql.insert(table)
+def _insert(dialect: str, table: Table) -> sqlite.Insert | postgresql.Insert:
+    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
+
+
+# Building a statement costs more than running it.
+@cache
+def _replacing(dialect: str, table: Table) -> Insert:
+    statement = _insert(dialect, table)
+    others = {c.name: statement.excluded[c.name] for c in table.columns if not c.primary_key}
+    if not others:
+        return statement.on_conflict_do_nothing()
+    keys = table.primary_key.columns.keys()
+    return statement.on_conflict_do_update(index_elements=keys, set_=others)
+
+
+@cache
+def _counting(dialect: str) -> Insert:
+    add = _insert(dialect, schema.counters)
+    total = {"value": schema.counters.c.value + add.excluded.value}
+    return add.on_conflict_do_update(index_elements=["name"], set_=total)
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
     if rows:
-        statement = _insert(connection, table)
-        others = {c.name: statement.excluded[c.name] for c in table.columns if not c.primary_key}
-        keys = table.primary_key.columns.keys()
-        if others:
-            connection.execute(
-                statement.on_conflict_do_update(index_elements=keys, set_=others), rows
-            )
-        else:
-            connection.execute(statement.on_conflict_do_nothing(), rows)
+        connection.execute(_replacing(connection.dialect.name, table), rows)

@@ -1,5 +1,7 @@
 """Bit strings, most significant bit first, with Rice and Elias gamma codes."""
 
+_CUT_SHORT = "its coefficients are cut short"
+
 
 class MalformedPayload(ValueError):
     """A payload that is recognisably of a known format but breaks its rules."""
@@ -36,16 +38,26 @@ class BitReader:
 
     def read(self, width: int) -> int:
         if width > self.remaining:
-            raise MalformedPayload("its coefficients are cut short")
+            raise MalformedPayload(_CUT_SHORT)
         self.remaining -= width
         return self._bits >> self.remaining & ((1 << width) - 1)
 
     def read_rice(self, shift: int) -> int:
-        unread = self.remaining
-        # Inverted, the run of ones is the leading zeros.
-        self.remaining = (~self._bits & ((1 << unread) - 1)).bit_length()
-        ones = unread - self.remaining
-        return self.read(shift + 1) | ones << shift
+        return self.read_rices(shift, 1)[0]
+
+    def read_rices(self, shift: int, count: int) -> list[int]:
+        inverted, unread, low_bits = ~self._bits, self.remaining, (1 << shift) - 1
+        values = []
+        for _ in range(count):
+            # Inverted, the run of ones is the leading zeros.
+            inverted &= (1 << unread) - 1
+            run_ends = inverted.bit_length()
+            if run_ends <= shift:
+                raise MalformedPayload(_CUT_SHORT)
+            ones, unread = unread - run_ends, run_ends - 1 - shift
+            values.append(ones << shift | ~inverted >> unread & low_bits)
+        self.remaining = unread
+        return values
 
     def read_gamma(self) -> int:
         zeros = 0

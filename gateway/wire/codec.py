@@ -18,6 +18,8 @@ class Mode(StrEnum):
 
 
 MODES = tuple(Mode)
+# Looking up a member of an enum is slow.
+_APPROXIMATION, _BOUNDED, _LOSSLESS = MODES
 
 
 class CodedChannel(NamedTuple):
@@ -31,16 +33,16 @@ class CodedChannel(NamedTuple):
 
 def step_of(mode: Mode, tolerance: int) -> int:
     """How many counts one unit of a coefficient stands for."""
-    return 2 * tolerance + 1 if mode is Mode.BOUNDED else 1
+    return 2 * tolerance + 1 if mode is _BOUNDED else 1
 
 
 def compress(probe: Probe, counts: Sequence[int], mode: Mode, tolerance: int) -> CodedChannel:
     """Quantising comes first and the rest is reversible, so the tolerance is a guarantee."""
-    if mode is Mode.APPROXIMATION:
+    if mode is _APPROXIMATION:
         means = haar.low_pass(counts)
         worst = max(abs(count - means[i // 2]) for i, count in enumerate(counts))
         return CodedChannel(probe, worst, tuple(haar.forward(means)))
-    if mode is Mode.LOSSLESS or must_be_exact(probe, counts):
+    if mode is _LOSSLESS or must_be_exact(probe, counts):
         tolerance = 0
     step = step_of(mode, tolerance)
     levels = [(count + tolerance) // step for count in counts]
@@ -61,7 +63,7 @@ def expand(channel: CodedChannel, mode: Mode, count: int) -> list[int]:
     lowest, highest = min(levels), max(levels)
     if lowest < 0 or highest > _highest_level(channel.probe, mode, channel.tolerance):
         raise MalformedPayload(f"its {channel.probe.name} counts are off the scale")
-    if mode is Mode.APPROXIMATION:
+    if mode is _APPROXIMATION:
         return [levels[i // 2] for i in range(count)]
     if step == 1:
         return levels
@@ -75,10 +77,10 @@ def expand(channel: CodedChannel, mode: Mode, count: int) -> list[int]:
 def write_channel(writer: BitWriter, channel: CodedChannel, mode: Mode) -> None:
     probe, tolerance, (mean, *details), _ = channel
     write_probe(writer, probe)
-    is_default = mode is Mode.BOUNDED and tolerance == DEFAULT_TOLERANCE[probe.kind]
-    if mode is Mode.BOUNDED:
+    is_default = mode is _BOUNDED and tolerance == DEFAULT_TOLERANCE[probe.kind]
+    if mode is _BOUNDED:
         writer.write(is_default, 1)
-    if mode is not Mode.LOSSLESS and not is_default:
+    if mode is not _LOSSLESS and not is_default:
         writer.write_gamma(tolerance)
     writer.write(mean, _highest_level(probe, mode, tolerance).bit_length())
     if details:
@@ -87,16 +89,16 @@ def write_channel(writer: BitWriter, channel: CodedChannel, mode: Mode) -> None:
 
 def read_channel(reader: BitReader, mode: Mode, count: int) -> CodedChannel:
     probe = read_probe(reader)
-    if mode is Mode.LOSSLESS:
+    if mode is _LOSSLESS:
         tolerance = 0
-    elif mode is Mode.BOUNDED and reader.read(1):
+    elif mode is _BOUNDED and reader.read(1):
         tolerance = DEFAULT_TOLERANCE[probe.kind]
     else:
         tolerance = reader.read_gamma()
     if tolerance > probe.full_scale:
         raise MalformedPayload(f"its {probe.name} tolerance is wider than the scale")
     mean = reader.read(_highest_level(probe, mode, tolerance).bit_length())
-    length = (count + 1) // 2 if mode is Mode.APPROXIMATION else count
+    length = (count + 1) // 2 if mode is _APPROXIMATION else count
     details = _read_details(reader, length - 1) if length > 1 else []
     return CodedChannel(probe, tolerance, (mean, *details))
 
@@ -129,5 +131,4 @@ def _read_details(reader: BitReader, length: int) -> list[int]:
     shift = reader.read_rice(1) - 1
     if shift < 0:
         return [0] * length
-    folded = [reader.read_rice(shift) for _ in range(length)]
-    return [-(value + 1) // 2 if value & 1 else value // 2 for value in folded]
+    return [~value >> 1 if value & 1 else value >> 1 for value in reader.read_rices(shift, length)]

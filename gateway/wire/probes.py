@@ -1,6 +1,7 @@
 """What a Motewatch mote can have attached, and how its packets name each input."""
 
 from enum import IntEnum
+from functools import cache
 from typing import NamedTuple
 
 from gateway.wire.bits import BitReader, BitWriter, MalformedPayload
@@ -36,6 +37,9 @@ DEFAULT_TOLERANCE = {
 # These are converted with the help of the SHT11's temperature.
 COMPENSATED = frozenset({ProbeKind.SHT11_HUMIDITY, ProbeKind.THERMOCOUPLE_K})
 
+_ON_ADC = frozenset(ProbeKind) - {ProbeKind.SHT11_TEMPERATURE, ProbeKind.SHT11_HUMIDITY}
+_FULL_SCALES = {ProbeKind.SHT11_TEMPERATURE: 16383}
+
 
 class Probe(NamedTuple):
     kind: ProbeKind
@@ -44,7 +48,7 @@ class Probe(NamedTuple):
 
     @property
     def on_adc(self) -> bool:
-        return self.kind > ProbeKind.SHT11_HUMIDITY
+        return self.kind in _ON_ADC
 
     @property
     def name(self) -> str:
@@ -65,7 +69,7 @@ class Probe(NamedTuple):
     @property
     def full_scale(self) -> int:
         """The highest count, which a mote also sends for a read that failed."""
-        return 16383 if self.kind is ProbeKind.SHT11_TEMPERATURE else 4095
+        return _FULL_SCALES.get(self.kind, 4095)
 
 
 TEMPERATURE = Probe(ProbeKind.SHT11_TEMPERATURE)
@@ -79,8 +83,9 @@ def write_probe(writer: BitWriter, probe: Probe) -> None:
 
 
 def read_probe(reader: BitReader) -> Probe:
-    probe = Probe(probe_kind(reader.read_rice(1)))
-    return probe._replace(port=reader.read(4)) if probe.on_adc else probe
+    number = reader.read_rice(1)
+    probe = probe_of(number << 4)
+    return probe_of(number << 4 | reader.read(4)) if probe.kind in _ON_ADC else probe
 
 
 def probe_labelled(label: str) -> Probe:
@@ -88,6 +93,7 @@ def probe_labelled(label: str) -> Probe:
     return Probe(ProbeKind[kind.upper()], int(port or 0))
 
 
+@cache
 def probe_of(code: int) -> Probe:
     return Probe(probe_kind(code >> 4), code & 15)
 

@@ -30,6 +30,7 @@ def _haar_matrix(size: int) -> Floats:
 
 
 HAAR = _haar_matrix(BLOCK)
+_ROOT = math.sqrt(0.5)
 
 
 @dataclass(slots=True)
@@ -66,12 +67,22 @@ class Shapes:
 
 def novelty(som: SomDecision, steps: list[float]) -> float:
     """The map's error as a multiple of its global limit, if the double check agrees; else 0."""
-    vector = HAAR.dot(steps)
+    vector = _haar(*steps)
     # The double check first, since it is the quicker.
-    if max(map(abs, ((vector - som.mean) / som.scale).tolist())) < som.deviations:
+    if not som.has_extreme(vector):
         return 0.0
-    score = som.score(vector)
+    score = som.score(np.array(vector))
     return score if score > 1 else 0.0
+
+
+def _haar(
+    a: float, b: float, c: float, d: float, e: float, f: float, g: float, h: float
+) -> tuple[float, ...]:
+    """`HAAR` times one block. For so few numbers NumPy takes several times as long."""
+    ab, cd, ef, gh = a + b, c + d, e + f, g + h
+    coarse = (ab + cd + ef + gh) * _ROOT**3, (ab + cd - ef - gh) * _ROOT**3
+    fine = (a - b) * _ROOT, (c - d) * _ROOT, (e - f) * _ROOT, (g - h) * _ROOT
+    return *coarse, (ab - cd) * 0.5, (ef - gh) * 0.5, *fine
 
 
 def train_map(blocks: Floats, floor: float, current: SomDecision | None) -> SomDecision | None:

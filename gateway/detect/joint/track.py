@@ -195,8 +195,8 @@ class Track:
     def extend(self, times: Sequence[float], values: Sequence[float]) -> None:
         """Keep readings that have been measured elsewhere."""
         self.count += len(times)
-        self.times.extend(times)
-        self.values.extend(values)
+        self.times.extend(array("d", times))
+        self.values.extend(array("d", values))
         while len(self.times) > 2 * RECENT:
             del self.times[:RECENT], self.values[:RECENT]
 

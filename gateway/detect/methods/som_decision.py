@@ -11,7 +11,11 @@ True
 """
 
 import math
+from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from operator import ge, le
 from statistics import NormalDist
 from typing import NamedTuple, Self
 
@@ -98,6 +102,16 @@ class SomDecision:
         scaled = (vector - self.mean) / self.scale
         residual = scaled - self.som.nearest_one(scaled)
         return math.sqrt(residual.dot(residual)) / self.interval[1]
+
+    def has_extreme(self, vector: Sequence[float]) -> bool:
+        """The double check alone, over all of one vector's channels. Quick, without checks."""
+        lowest, highest = self._normal_range
+        return any(map(le, vector, lowest)) or any(map(ge, vector, highest))
+
+    @cached_property
+    def _normal_range(self) -> tuple[Sequence[float], Sequence[float]]:
+        reach = self.deviations * self.scale
+        return array("d", self.mean - reach), array("d", self.mean + reach)
 
     def judge_one(self, vector: Floats) -> Judgement:
         """`judge` for one vector, without checks and without the leading axis."""

@@ -11,7 +11,7 @@ from operator import getitem, itemgetter
 from typing import Any
 
 from gateway.errors import MotewatchError
-from gateway.sensors.samples import Reading, Sample
+from gateway.sensors.samples import Reading, Sample, samples_of
 from gateway.sources.tables.cells import AmbiguousNumberError, is_reading, parse_number
 from gateway.sources.tables.channels import MAX_NAME_CHARACTERS, Channel, find_channel, tell_apart
 from gateway.sources.tables.grid import MAX_COLUMNS, cell_at
@@ -73,11 +73,10 @@ class WideForm:
         for block in blocks:
             times, nodes, labels, *columns = zip(*block, strict=True)
             made = (map(m.__getitem__, values) for m, values in zip(makers, columns, strict=True))
-            readings = (
-                row if all(row) else tuple(filter(None, row)) for row in zip(*made, strict=True)
-            )
-            samples = map(Sample, times, nodes, readings)
-            yield list(zip(samples, labels, strict=True))
+            rows: Iterable[Any] = zip(*made, strict=True)
+            if any(None in values for values in columns):
+                rows = (tuple(filter(None, row)) for row in rows)
+            yield list(zip(samples_of(times, nodes, rows), labels, strict=True))
 
 
 class LongForm:
