@@ -37,7 +37,7 @@ class ReplayOptions:
     dialect: Dialect | None = None
     table: TableOptions = field(default_factory=TableOptions)
     # Packets or rows per transaction. It changes no result.
-    batch: int = 2500
+    batch: int = 6500
 
 
 @dataclass

@@ -1,7 +1,7 @@
 """`motewatch replay`."""
 
-import gc
 import signal
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -63,8 +63,8 @@ def replay(
     from gateway.sources.tables import TableOptions
     from gateway.store.outbox import open_outbox
 
-    # A batch is a great many tuples without cycles, which the collector would scan in vain.
-    gc.set_threshold(50_000)
+    # The thread that stores a batch needs the interpreter often, and only for a moment.
+    sys.setswitchinterval(0.0005)
     config = options.configured(config_file)
     options.collect_garbage_seldom()
     targets = [Target(url) for url in dict.fromkeys(notify or ())]

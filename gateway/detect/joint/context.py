@@ -1,7 +1,7 @@
 """A channel with everything that helps to judge it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -9,8 +9,9 @@ from gateway.detect.detector import Farm
 from gateway.detect.joint.diary import SLOTS_PER_DAY, slot_of
 from gateway.detect.joint.habits import NEIGHBOURS, Habits, Relation
 from gateway.detect.joint.track import Track
-from gateway.detect.verdict import Kind, Severity
+from gateway.detect.verdict import Kind, Severity, Verdict
 from gateway.sensors.quantities import Quantity
+from gateway.sensors.samples import Reading
 
 # Without a known accuracy, an error matters once it is these shares of the range and the level.
 SHARE_OF_RANGE, SHARE_OF_LEVEL = 0.08, 0.01
@@ -46,10 +47,11 @@ class Channel:
     # A step that the channel seldom exceeds, and the steps that rounding alone causes.
     large_step: float = math.inf
     grain: float = 0.0
+    # Takes the next reading if it is plain.
+    shortcut: Callable[[float, Reading], Verdict | None] | None = None
 
     def adopt(self, habits: Habits | None) -> None:
-        # So that the next reading is judged in full, by the new habits.
-        self.habits, self.track.resting = habits, False
+        self.habits, self.shortcut = habits, None
         self.accuracy = self.quantity.accuracy
         if habits is not None:
             self.caution = 1 + 0.25 / (habits.days + 0.25)

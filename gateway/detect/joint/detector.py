@@ -3,10 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import repeat
 
 from gateway.detect.detector import Detector, Farm, Training
 from gateway.detect.joint.context import Channel
-from gateway.detect.joint.glide import Glide, glide
+from gateway.detect.joint.glide import glide_from
 from gateway.detect.joint.habits import Habits
 from gateway.detect.joint.judge import Judge, begin_new_normal
 from gateway.detect.joint.learning import is_warm, prepare_lesson
@@ -15,10 +16,10 @@ from gateway.detect.joint.track import Track
 from gateway.detect.serialise import dump, load
 from gateway.detect.verdict import GOOD, UNKNOWN, Verdict
 from gateway.sensors.quantities import BATTERY, is_restless, probe_of, quantity_of
-from gateway.sensors.samples import Block, Reading, Sample
+from gateway.sensors.samples import Block, Reading, Sample, samples_of
 
-# A channel, its readings in a block, and the verdicts on them so far.
-_Column = tuple[Channel, Sequence[Reading], list[Verdict]]
+# For each channel: its place in the sample, whether it has begun a slot, and its reading.
+_Stepped = dict[Channel, tuple[int, bool, Reading]]
 
 
 @dataclass(slots=True)
@@ -38,66 +39,48 @@ class JointDetector(Detector):
         time, node, readings = sample
         known = self._nodes.get(node) or {}
         verdicts: list[Verdict] = []
-        stepped = []
-        # Every channel steps first, because each is judged by its sibling's step too.
+        stepped: _Stepped = {}
         for reading in readings:
-            channel = known.get(reading[0])
+            channel = known.get(reading.channel)
             if channel is None:
-                if unjudged := _unjudged(reading[0]):
+                if unjudged := _unjudged(reading.channel):
                     verdicts.append(unjudged)
                     continue
                 channel = self._add(node, reading.channel, Track(born=time))
-            stepped.append((len(verdicts), channel, channel.track.advance(time, reading), reading))
+            # A reading that is judged in full must find its later sibling as yet unjudged.
+            elif (
+                channel.shortcut
+                and not (stepped and channel.sibling in stepped)
+                and (verdict := channel.shortcut(time, reading))
+            ):
+                verdicts.append(verdict)
+                continue
+            # Every channel steps first, because each is judged by its sibling's step too.
+            channel.shortcut = None
+            stepped[channel] = len(verdicts), channel.track.advance(time, reading), reading
             verdicts.append(UNKNOWN)
-        for place, channel, new_slot, reading in stepped:
-            verdicts[place] = self._judge.verdict(channel, time, new_slot, reading[4])
+        if stepped:
+            self._judge_in_full(time, stepped, verdicts)
+        return verdicts
+
+    def _judge_in_full(self, time: float, stepped: _Stepped, verdicts: list[Verdict]) -> None:
+        for channel, (place, new_slot, reading) in stepped.items():
+            verdicts[place] = self._judge.verdict(channel, time, new_slot, reading.mote_alarm)
             if time >= channel.track.next_training and is_warm(channel, time):
                 self.due.append(Training(_key(channel), time, prepare_lesson(channel, time).learn))
-        return verdicts
+            if glide := glide_from(self._judge, channel):
+                channel.shortcut = glide.take
 
     def observe_block(self, block: Block) -> Sequence[Sequence[Verdict]] | None:
         node, times, columns = block
         known = self._nodes.get(node, {})
-        judged: list[list[Verdict]] = []
-        # Only the channels of one probe bear on each other, so only they must keep in step.
-        probes: dict[str, list[_Column]] = {}
-        for readings in columns:
-            name = readings[0].channel
-            if unjudged := _unjudged(name):
-                judged.append([unjudged] * len(times))
-            elif name in known and times[-1] < known[name].track.next_training:
-                judged.append([])
-                probes.setdefault(probe_of(name), []).append((known[name], readings, judged[-1]))
-            else:
+        for name in (readings[0].channel for readings in columns):
+            if not _unjudged(name) and (
+                name not in known or known[name].track.next_training <= times[-1]
+            ):
                 return None
-        for probe in probes.values():
-            done = 0
-            while done < len(times):
-                done += self._glide_together(probe, times, done)
-                if done < len(times):
-                    sample = Sample(times[done], node, tuple([r[done] for _, r, _ in probe]))
-                    for (*_, verdicts), verdict in zip(probe, self.observe(sample), strict=True):
-                        verdicts.append(verdict)
-                    done += 1
-        return judged
-
-    def _glide_together(self, probe: list[_Column], times: Sequence[float], start: int) -> int:
-        """Take samples from `start` on while all their readings are plain. Return how many."""
-        end, glides = len(times), list[Glide]()
-        while len(glides) < len(probe):
-            channel, readings, _ = probe[len(glides)]
-            found = glide(self._judge, channel, times[start:end], readings[start:end])
-            if not found.verdicts:
-                return 0
-            if glides and start + len(found.verdicts) < end:
-                glides = []  # Those before it went too far.
-            else:
-                glides.append(found)
-            end = start + len(found.verdicts)
-        for (*_, verdicts), found in zip(probe, glides, strict=True):
-            found.land()
-            verdicts += found.verdicts
-        return end - start
+        samples = samples_of(times, repeat(node), zip(*columns, strict=True))
+        return list(zip(*map(self.observe, samples), strict=True))
 
     def adopt(self, key: str, model: bytes) -> None:
         node, _, name = key.rpartition("/")

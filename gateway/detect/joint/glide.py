@@ -1,141 +1,144 @@
-"""Takes a channel's plain readings from a block in one go.
+"""The quick way for a plain reading: one that is below every part's notice, as nearly all are.
 
-The outcome is exactly that of `Track.advance` and `Judge.verdict`, a reading at a time, and
-tests/detect/joint/test_shortcuts.py holds it to that. It is quick because its state is in local
-variables, and because it stops at anything rare.
+The outcome is exactly that of `Track.advance` and `Judge.verdict`, and
+tests/detect/joint/test_shortcuts.py holds it to that. It is quick because it works out its limits
+once, calls almost nothing, and leaves whatever is rare to them.
 """
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
-
 from gateway.detect.joint.context import Channel, grain_of
-from gateway.detect.joint.judge import CALM_WEIGHT, LIVELY_STEP, Judge, good
+from gateway.detect.joint.judge import CALM_WEIGHT, LIVELY_STEP, Judge, damped
 from gateway.detect.joint.jumps import REPORTED, SUDDEN, limits_of
 from gateway.detect.joint.noise import least_noticed
-from gateway.detect.joint.shapes import BLOCK, OFFERED_EVERY, novelty
-from gateway.detect.joint.stuck import FEWEST_REPEATS, HABIT_FADES, HABIT_READINGS, HABIT_WEIGHT
+from gateway.detect.joint.shapes import OFFERED_EVERY
+from gateway.detect.joint.stuck import (
+    FEWEST_REPEATS,
+    HABIT_FADES,
+    HABIT_READINGS,
+    HABIT_WEIGHT,
+    end_run,
+)
 from gateway.detect.joint.track import (
     BENDS,
     MOST_GAPS,
     MOST_OF_A_BEND,
     PERIOD_WEIGHT,
+    RECENT,
     STRETCH,
     roughness_of,
 )
-from gateway.detect.verdict import Verdict
+from gateway.detect.verdict import Flag, Verdict
 from gateway.sensors.samples import Reading
 
 # A bound that is reckoned another way than the rule's own leaves this much room for rounding.
 _SAFELY = 0.999
+_GOOD = Flag.GOOD
+_MOST_KEPT = 2 * RECENT
+# Twice as quick as a named tuple's own constructor.
+_new_tuple = tuple.__new__
 
 
-class Glide(NamedTuple):
-    """Verdicts on the first readings. The channel is untouched until `land` is called."""
-
-    verdicts: list[Verdict]
-    land: Callable[[], None]
-
-
-_GROUNDED = Glide([], lambda: None)
-
-
-def glide(
-    judge: Judge, channel: Channel, times: Sequence[float], readings: Sequence[Reading]
-) -> Glide:
-    track, diary, repeats = channel.track, channel.track.diary, channel.track.repeats
+def glide_from(judge: Judge, channel: Channel) -> "Glide | None":
+    """After a verdict; None unless the channel's next reading may well be plain."""
+    track = channel.track
     settled = track.count > HABIT_READINGS and track.clean_run > BENDS == len(track.bends)
-    if not (settled and times[0] < diary.slot_ends and judge.is_idle(channel)):
-        return _GROUNDED
+    soon = track.times[-1] + track.period < track.diary.slot_ends
+    return Glide(judge, channel) if settled and soon and judge.is_idle(channel) else None
 
-    accuracy, quantum, trend, slot = channel.accuracy, track.quantum, track.trend, diary.slot or 0
-    slot_ends, som = diary.slot_ends, judge.map_of(channel)
-    noticed, shaped = _SAFELY * least_noticed(channel, slot), REPORTED * accuracy
-    last_time, last_value, last_step = track.times[-1], track.values[-1], track.step
-    last_raw, tolerance, grain = track.raw, track.tolerance, channel.grain
-    least_calm, most_sudden, least_limit = limits_of(channel, grain)
-    period, calm, roughest = track.period, track.calm, track.roughest
-    run, since, share, longest = repeats.run, repeats.since, repeats.share, repeats.longest
-    total, largest, roughness = diary.total, diary.step, diary.roughness
-    steps, bends = track.unexplained.copy(), track.bends.copy()
-    mass, nearly_shaped = sum(map(abs, steps)), _SAFELY * shaped
-    last_stretch, repeated = track.stretch, track.repeated
-    values: list[float] = []
-    verdicts: list[Verdict] = []
 
-    for time, (_, value, raw, coding, mote_alarm) in zip(times, readings, strict=True):
-        # First see whether it is plain; nothing that `land` uses changes until that is known.
-        gap, step = time - last_time, value - last_value
+class Glide:
+    """Holds until it declines a reading, or anything else changes the channel."""
+
+    def __init__(self, judge: Judge, channel: Channel) -> None:
+        self._judge, self._channel = judge, channel
+        self._track = track = channel.track
+        self._time, self._value = track.times[-1], track.values[-1]
+        self._until = min(track.diary.slot_ends, track.next_training)
+        self._noticed = _SAFELY * least_noticed(channel, track.diary.slot or 0)
+        self._mass = sum(map(abs, track.unexplained))
+        self._nearly_shaped = _SAFELY * REPORTED * channel.accuracy
+        self._follow_tolerance(track.tolerance)
+
+    def take(self, time: float, reading: Reading) -> Verdict | None:
+        """None, with the reading not taken, unless it is plain."""
+        _, value, raw, tolerance, mote_alarm = reading
+        track, before = self._track, self._value
+        repeats, period, calm = track.repeats, track.period, track.calm
+        gap, step = time - self._time, value - before
         gaps, size = gap / period, abs(step)
-        same = step == 0.0 if raw is None else raw == last_raw
-        if time >= slot_ends or gaps > MOST_GAPS or 0.0 < size < quantum:
-            break
-        if same and run + 1 >= FEWEST_REPEATS:
-            break
-        if coding != tolerance:
-            tolerance, grain = coding, grain_of(accuracy, quantum, coding)
-            least_calm, most_sudden, least_limit = limits_of(channel, grain)
+        same = step == 0.0 if raw is None else raw == track.raw
+        if time >= self._until or gaps > MOST_GAPS or (size < track.quantum and step != 0.0):
+            return None
+        if same and repeats.run + 1 >= FEWEST_REPEATS:
+            return None
+        if tolerance != self._tolerance:
+            self._follow_tolerance(tolerance)
+
+        least_calm, most_sudden, least_limit = self._limits
         stretch = gaps**STRETCH if gaps > 1.0 else 1.0
         sudden = SUDDEN * (calm if calm > least_calm else least_calm)
         margin = (sudden if sudden < most_sudden else most_sudden) * stretch
         if margin < least_limit:
             margin = least_limit
         if size > (0.5 * margin if mote_alarm else margin):
-            break
-        unexplained, bend = (step - trend * gap) / stretch, abs(step - last_step) / stretch
-        if som:
-            mass += abs(unexplained) - abs(steps[-BLOCK])
-            if mass > nearly_shaped:
-                shape = [*steps[1 - BLOCK :], unexplained]
-                if sum(map(abs, shape)) > shaped and novelty(som, shape):
-                    break
-        if (growth := bend - bends[-BENDS]) > 0.0:
-            roughest += growth * MOST_OF_A_BEND
-        bends.append(bend)
-        if roughest > roughness or roughest >= noticed:
-            rough = roughness_of(bends[-BENDS:])
-            if rough >= noticed:
-                bends.pop()
-                break
-            roughest = rough
-            if rough > roughness:
-                roughness = rough
+            return None
 
-        period += period * (gaps - 1.0) * PERIOD_WEIGHT
-        if same and not coding:
-            run += 1
-        else:
-            longest *= HABIT_FADES / (HABIT_FADES + period)
-            if run:
-                share = 1.0 - (1.0 - share) * (1.0 - HABIT_WEIGHT) ** run
-                longest, run = max(longest, run), 0
-            share += ((1.0 if same else 0.0) - share) * HABIT_WEIGHT
-            since = time
-        size /= stretch
-        if size > largest:
-            largest = size
-        if size > LIVELY_STEP * calm and size > grain:
-            size = min(size, max(LIVELY_STEP * calm, grain, accuracy / 2))
-        calm += (size - calm) * CALM_WEIGHT
-        total += value
+        steps, unexplained = track.unexplained, (step - track.trend * gap) / stretch
+        mass = self._mass + abs(unexplained) - abs(steps[0])
+        if mass > self._nearly_shaped and self._judge.novelty(
+            self._channel, [*steps[1:], unexplained]
+        ):
+            return None
+
+        diary, bends, bend = track.diary, track.bends, abs(step - track.step) / stretch
+        roughest = track.roughest
+        if bend > bends[0]:
+            roughest += (bend - bends[0]) * MOST_OF_A_BEND
+        if roughest > diary.roughness or roughest >= self._noticed:
+            roughest = roughness_of([*bends[1:], bend])
+            if roughest >= self._noticed:
+                return None
+            if roughest > diary.roughness:
+                diary.roughness = roughest
+
+        # It is plain. The rest is what is learned from it.
+        self._time, self._value, self._mass = time, value, mass
+        if tolerance != track.tolerance:
+            track.tolerance, self._channel.grain = tolerance, self._grain
+        track.raw, track.repeated, track.step = raw, same, step
+        track.stretch, track.roughest = stretch, roughest
+        track.period = period = period + period * (gaps - 1.0) * PERIOD_WEIGHT
+        track.count = count = track.count + 1
+        track.clean_run += 1
+        track.times.append(time)
+        track.values.append(value)
+        if len(track.times) > _MOST_KEPT:
+            del track.times[:RECENT], track.values[:RECENT]
+        del steps[0], bends[0]
         steps.append(unexplained)
-        values.append(value)
-        verdicts.append(good(last_value, margin))
-        last_time, last_value, last_step = time, value, step
-        last_raw, last_stretch, repeated = raw, stretch, same
+        bends.append(bend)
+        if not count % OFFERED_EVERY:
+            track.shapes.offer(diary.slot or 0, steps)
 
-    def land() -> None:
-        taken = len(values)
-        for end in range(OFFERED_EVERY - track.count % OFFERED_EVERY, taken + 1, OFFERED_EVERY):
-            track.shapes.offer(slot, steps[end : end + BLOCK])
-        track.extend(times[:taken], values)
-        track.raw, track.tolerance = last_raw, readings[taken - 1].tolerance
-        track.step, track.stretch, track.repeated = last_step, last_stretch, repeated
-        track.period, track.calm, track.roughest = period, calm, roughest
-        track.unexplained, track.bends = steps[-BLOCK:], bends[-BENDS:]
-        track.clean_run += taken
-        repeats.run, repeats.since, repeats.share, repeats.longest = run, since, share, longest
-        diary.total, diary.step, diary.roughness = total, largest, roughness
-        diary.count += taken
-        channel.measure_grain()
+        if same and not tolerance:
+            repeats.run += 1
+        else:
+            repeats.longest *= HABIT_FADES / (HABIT_FADES + period)
+            if repeats.run:
+                end_run(repeats, HABIT_WEIGHT)
+            repeats.share += ((1.0 if same else 0.0) - repeats.share) * HABIT_WEIGHT
+            repeats.since = time
 
-    return Glide(verdicts, land) if verdicts else _GROUNDED
+        size /= stretch
+        diary.total += value
+        diary.count += 1
+        if size > diary.step:
+            diary.step = size
+        if size > LIVELY_STEP * calm and size > self._grain:
+            size = damped(self._channel, size)
+        track.calm = calm + (size - calm) * CALM_WEIGHT
+        return _new_tuple(Verdict, (_GOOD, None, None, before, margin, False))
+
+    def _follow_tolerance(self, tolerance: float) -> None:
+        self._tolerance = tolerance
+        self._grain = grain_of(self._channel.accuracy, self._track.quantum, tolerance)
+        self._limits = limits_of(self._channel, self._grain)

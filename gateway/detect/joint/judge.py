@@ -2,16 +2,12 @@
 
 import math
 from collections.abc import Collection
-from math import hypot, inf
 
 from gateway.detect.joint import drift, jumps, movements, noise, shapes, soil, stuck
 from gateway.detect.joint.context import Channel
 from gateway.detect.joint.diary import SLOT, slot_of
-from gateway.detect.joint.noise import FLAGGED as ROUGH
 from gateway.detect.joint.settings import Part
-from gateway.detect.joint.stuck import FEWEST_REPEATS
 from gateway.detect.joint.track import BENDS
-from gateway.detect.methods.som_decision import SomDecision
 from gateway.detect.verdict import EVENTS, GOOD, UNKNOWN, Finding, Flag, Kind, Verdict
 from gateway.times import DAY, HOUR
 
@@ -25,8 +21,6 @@ LIVELY_STEP = 4.0
 # Looking up a member of an enum is slow.
 _GOOD, _BAD, _SPIKE = Flag.GOOD, Flag.BAD, Kind.SPIKE
 _UNLEARNED = {Kind.SPIKE, Kind.STUCK}
-# In accuracies: a block of steps that is shorter than this cannot have a shape.
-_SMALL_BLOCK = 0.999 * jumps.REPORTED / math.sqrt(shapes.BLOCK)
 
 
 class Judge:
@@ -40,32 +34,20 @@ class Judge:
             track.rejoin()
             track.step = track.unexplained[-1] = 0.0
         channel.measure_grain()
-        size, accuracy = abs(track.step), channel.accuracy
-        # Nearly every reading is below every part's notice, and deliberating would only say so.
-        if (
-            not new_slot
-            and size <= accuracy
-            and track.stretch < inf
-            and track.repeats.run < FEWEST_REPEATS
-            and self.is_idle(channel)
-            and (track.roughest < ROUGH * accuracy or track.roughness < ROUGH * accuracy)
-            and (hypot(*track.unexplained) < _SMALL_BLOCK * accuracy or not _has_shape(channel))
-        ):
-            verdict = good(track.values[-2], jumps.jump_limit(channel))
-            _learn_clean(channel, size / track.stretch, True)
-            return verdict
-        verdict = self._deliberate(channel, time, new_slot, mote_alarm)
-        track.resting = channel.habits is not None and track.is_at_rest
-        return verdict
+        return self._deliberate(channel, time, new_slot, mote_alarm)
 
     def is_idle(self, channel: Channel) -> bool:
         """No part is following anything, and no finished slot waits to be compared."""
         track = channel.track
-        up_to_date = track.compared + 1 >= (track.diary.slot or 0)
-        return track.resting and (up_to_date or not self._compares(channel))
+        up_to_date = track.compared + 1 >= (track.diary.slot or 0) or not self._compares(channel)
+        return channel.habits is not None and track.is_at_rest and up_to_date
 
-    def map_of(self, channel: Channel) -> SomDecision | None:
-        return channel.habits.som if channel.habits and "som" not in self._without else None
+    def novelty(self, channel: Channel, steps: list[float]) -> float:
+        som = channel.habits.som if channel.habits and "som" not in self._without else None
+        # Most blocks are too small to matter, whatever their shape.
+        if som is None or sum(map(abs, steps)) <= jumps.REPORTED * channel.accuracy:
+            return 0.0
+        return shapes.novelty(som, steps) if len(steps) == shapes.BLOCK else 0.0
 
     def _compares(self, channel: Channel) -> bool:
         return channel.quantity.name != "soil_moisture" and "drift" not in self._without
@@ -79,26 +61,21 @@ class Judge:
             _learn(channel, repeating or UNKNOWN)
             return repeating or UNKNOWN
         track.trend = channel.habits.usual_trend(slot)
-        self._score_shape(channel)
+        track.novelty = self.novelty(channel, track.unexplained)
         event = self._take_slow_look(channel, time, slot, new_slot)
         margin = jumps.jump_limit(channel)
         # The mote's own prediction is a second witness, so half the step is enough.
         limit = margin / 2 if mote_alarm else margin
         opinions = list(filter(None, [repeating, *self._opinions(channel, time, slot, limit)]))
-        if not opinions and event is None and margin < inf:
-            verdict = good(track.values[-2], margin)
+        if not opinions and event is None and margin < math.inf:
+            verdict = Verdict(_GOOD, None, None, track.values[-2], margin)
         else:
             verdict = _join(opinions, event)
             expected = verdict.expected if verdict.flag else track.values[-2]
-            if expected is not None and margin < inf:
+            if expected is not None and margin < math.inf:
                 verdict = Verdict(verdict.flag, verdict.kind, verdict.finding, expected, margin)
         _learn(channel, verdict)
         return _mind_trouble(channel, time, verdict)
-
-    def _score_shape(self, channel: Channel) -> None:
-        track, som = channel.track, self.map_of(channel)
-        shaped = len(track.unexplained) == shapes.BLOCK and _has_shape(channel)
-        track.novelty = shapes.novelty(som, track.unexplained) if som and shaped else 0.0
 
     def _take_slow_look(
         self, channel: Channel, time: float, slot: int, new_slot: bool
@@ -129,23 +106,13 @@ class Judge:
         return [*opinions, drift.judge_departure(channel), soil.judge_drying(channel)]
 
 
-def good(expected: float, margin: float) -> Verdict:
-    # Twice as quick as the named tuple's own constructor.
-    return tuple.__new__(Verdict, (_GOOD, None, None, expected, margin, False))
-
-
-def _has_shape(channel: Channel) -> bool:
-    """Most blocks are too small to matter, whatever their shape."""
-    return sum(map(abs, channel.track.unexplained)) > jumps.REPORTED * channel.accuracy
-
-
 def _learn(channel: Channel, verdict: Verdict) -> None:
     track, diary = channel.track, channel.track.diary
     size = abs(track.step) / track.stretch
     flag, kind = verdict.flag, verdict.kind
     # A jump must not hide the next one.
     leaping = kind is _SPIKE or (track.jump is None and track.after_leap)
-    calming = track.stretch < inf and not (leaping and size > track.calm)
+    calming = track.stretch < math.inf and not (leaping and size > track.calm)
     track.after_leap = track.jump is not None and flag >= Flag.SUSPECT
     if flag is not _BAD and kind not in _UNLEARNED:
         _learn_clean(channel, size, calming)
@@ -176,11 +143,12 @@ def _learn_clean(channel: Channel, size: float, calming: bool) -> None:
 
 
 def _follow_calm(channel: Channel, size: float) -> None:
+    channel.track.calm += (damped(channel, size) - channel.track.calm) * CALM_WEIGHT
+
+
+def damped(channel: Channel, size: float) -> float:
     """One large step counts for little, but a lively spell is soon allowed for."""
-    track = channel.track
-    if size > LIVELY_STEP * track.calm and size > channel.grain:
-        size = min(size, max(LIVELY_STEP * track.calm, channel.grain, channel.accuracy / 2))
-    track.calm += (size - track.calm) * CALM_WEIGHT
+    return min(size, max(LIVELY_STEP * channel.track.calm, channel.grain, channel.accuracy / 2))
 
 
 def _mind_trouble(channel: Channel, time: float, verdict: Verdict) -> Verdict:

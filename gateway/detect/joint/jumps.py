@@ -49,14 +49,10 @@ def limits_of(channel: Channel, grain: float) -> tuple[float, float, float]:
 
 
 def jump_limit(channel: Channel) -> float:
-    # Runs for every reading, where a comparison is several times as quick as min or max.
-    track = channel.track
     least_calm, most_sudden, least = limits_of(channel, channel.grain)
-    sudden = SUDDEN * (track.calm if track.calm > least_calm else least_calm)
-    if sudden > most_sudden:
-        sudden = most_sudden
-    sudden = sudden * track.stretch if sudden else 0.0  # Zero times infinity is NaN.
-    return sudden if sudden > least else least
+    sudden = min(SUDDEN * max(channel.track.calm, least_calm), most_sudden)
+    # Zero times infinity is NaN.
+    return max(sudden * channel.track.stretch, least) if sudden else least
 
 
 def judge_jumps(channel: Channel, time: float, limit: float) -> Verdict | None:

@@ -4,6 +4,7 @@ import math
 from statistics import median
 
 from gateway.detect.joint.context import Channel
+from gateway.detect.joint.track import Repeats
 from gateway.detect.verdict import Finding, Flag, Kind, Severity, Verdict
 from gateway.times import DAY, HOUR, MINUTE, describe_duration
 
@@ -43,13 +44,19 @@ def follow_repeats(channel: Channel, time: float) -> bool:
         weight = HABIT_WEIGHT if track.count > HABIT_READINGS else 1 / (track.count - 1)
         repeats.longest *= HABIT_FADES / (HABIT_FADES + track.period)
         if repeats.run:
-            repeats.share = 1.0 - (1.0 - repeats.share) * (1.0 - weight) ** repeats.run
-            if repeats.run > repeats.longest:
-                repeats.longest = repeats.run
+            end_run(repeats, weight)
         repeats.share += ((1.0 if same else 0.0) - repeats.share) * weight
     repeats.run = repeats.coarse = 0
     repeats.since, repeats.doubted, repeats.evidence = time, False, ""
     return doubted
+
+
+def end_run(repeats: Repeats, weight: float) -> None:
+    """Make a healthy run part of the channel's habit."""
+    repeats.share = 1.0 - (1.0 - repeats.share) * (1.0 - weight) ** repeats.run
+    if repeats.run > repeats.longest:
+        repeats.longest = repeats.run
+    repeats.run = 0
 
 
 def judge_repeats(channel: Channel, time: float) -> Verdict | None:

@@ -3,7 +3,6 @@
 import math
 from array import array
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median
 
@@ -135,7 +134,6 @@ class Track:
     unexplained: list[float] = field(default_factory=list)
     novelty: float = 0.0
     clean_run: int = 0
-    resting: bool = False
 
     diary: Diary = field(default_factory=Diary)
     shapes: Shapes = field(default_factory=Shapes)
@@ -191,14 +189,6 @@ class Track:
         if time < self.diary.slot_ends:
             return False
         return self.diary.turn_to(slot_of(time))
-
-    def extend(self, times: Sequence[float], values: Sequence[float]) -> None:
-        """Keep readings that have been measured elsewhere."""
-        self.count += len(times)
-        self.times.extend(array("d", times))
-        self.values.extend(array("d", values))
-        while len(self.times) > 2 * RECENT:
-            del self.times[:RECENT], self.values[:RECENT]
 
     def _measure(self, gap: float, step: float) -> None:
         usual = self.period or gap

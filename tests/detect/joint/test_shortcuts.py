@@ -86,7 +86,7 @@ def together(detector, samples):
 def memory(detector):
     """All that it remembers, except what only steers the shortcuts."""
     return {
-        (node, name): dump(replace(track, roughest=0.0, resting=False))
+        (node, name): dump(replace(track, roughest=0.0))
         for node, part in detector.checkpoint().items()
         for name, track in load(NodeState, part).tracks.items()
     }
