@@ -81,13 +81,17 @@ class Analyst:
         # Later readings need the models that fall due on the way, so none trains in the background.
         trainer, self._trainer = self._trainer, Trainer()
         for sample in resume.unseen_samples(connection, seen, heard, CATCH_UP):
-            self._judge(sample._replace(time=then.steady(sample.time)))
+            self._screening.judge(sample._replace(time=then.steady(sample.time)))
+            self._train()
         self._trainer = trainer
 
-    def judge(self, sample: Sample) -> list[Verdict | None]:
+    def judge(self, sample: Sample) -> Sequence[Verdict | None]:
         if self._timebase.offset:
             sample = sample._replace(time=self._timebase.steady(sample.time))
-        return self._judge(sample)
+        verdicts = self._screening.judge(sample)
+        if self._screening.detector.due or self._trainer.finished or self._trainer.failed:
+            self._train()
+        return verdicts
 
     def judge_block(self, block: Block) -> Sequence[Sequence[Verdict]] | None:
         """Verdicts channel by channel; None if the samples must be judged one by one."""
@@ -96,15 +100,12 @@ class Analyst:
         self._adopt_finished()
         return self._screening.judge_block(block)
 
-    def _judge(self, sample: Sample) -> list[Verdict | None]:
-        verdicts = self._screening.judge(sample)
-        if due := self._screening.detector.due:
-            for training in due:
-                self._trainer.submit(training)
-            due.clear()
-        if self._trainer.finished or self._trainer.failed:
-            self._adopt_finished()
-        return verdicts
+    def _train(self) -> None:
+        due = self._screening.detector.due
+        for training in due:
+            self._trainer.submit(training)
+        due.clear()
+        self._adopt_finished()
 
     def reset(self, node: str) -> None:
         self._adopt_finished()

@@ -16,7 +16,6 @@ from gateway.analyst import Analyst
 from gateway.answers import answer
 from gateway.config import Config
 from gateway.detect.detector import Farm
-from gateway.detect.screening import judge_alone
 from gateway.detect.serialise import dump
 from gateway.detect.verdict import Verdict
 from gateway.intake import Intake
@@ -104,20 +103,34 @@ class Pipeline:
         self.time.newest = max(self.time.newest, *[sample.time for sample in samples])
         if len(samples) < _SHORTEST_BLOCK or not self._take_block(samples):
             for sample in samples:
-                self._review(sample, self._judge(sample))
+                verdicts = self._analyst.judge(sample)
+                self.changes.add_readings([sample], [verdicts])
+                self._review(sample, verdicts)
 
     def add(self, sample: Sample) -> None:
         """Take a row of a table."""
-        verdicts = self._judge(sample)
-        if not any(verdicts):
-            return
-        time, node = sample.time, sample.node
-        if time > self.time.newest:
-            self.time.newest = time
-        self._roster.hear_base(time)
-        record = self.changes.nodes[node] = self._roster.hear(time, node, TABLE)
-        record.received += 1
-        self._review(sample, verdicts)
+        self.add_all([sample])
+
+    def add_all(self, samples: Sequence[Sample]) -> None:
+        """Take rows of a table. How they are divided between calls changes nothing."""
+        roster, timekeeper, judged = self._roster, self.time, []
+        judge, review, heard = self._analyst.judge, self.watches.review, self.changes.nodes
+        try:
+            for sample in samples:
+                verdicts = judge(sample)
+                judged.append(verdicts)
+                if not any(verdicts):
+                    continue
+                time, node = sample.time, sample.node
+                if time > timekeeper.newest:
+                    timekeeper.newest = time
+                roster.hear_base(time)
+                record = heard[node] = roster.hear(time, node, TABLE)
+                record.received += 1
+                if roster.is_watched(node):
+                    review(timekeeper.newest, sample, verdicts)
+        finally:
+            self.changes.add_readings(samples[: len(judged)], judged)
 
     def serve_requests(self, now: float | None = None) -> None:
         """Do what the operator has asked. Without a clock, it is the time last heard."""
@@ -174,16 +187,6 @@ class Pipeline:
         """Send new messages without storing them yet, for when the database cannot be written."""
         self._collect_incidents()
         self._outbox.release()
-
-    def _judge(self, sample: Sample) -> Sequence[Verdict | None]:
-        time, node, readings = sample
-        verdicts = self._analyst.judge(sample)
-        for place, reading in enumerate(readings):
-            if (verdict := verdicts[place]) is None:
-                self.changes.late_readings.append((node, time, reading, judge_alone(reading)))
-            else:
-                self.changes.readings.append((node, time, reading, verdict))
-        return verdicts
 
     def _take_block(self, samples: Sequence[Sample]) -> bool:
         """The same as judging and reviewing each, but quicker. Return whether it could be done."""

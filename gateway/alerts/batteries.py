@@ -1,5 +1,6 @@
 """Warns before a battery is too low for its node's readings to be trusted."""
 
+from array import array
 from dataclasses import dataclass, field
 
 from gateway.alerts.incidents import IncidentBook
@@ -37,7 +38,7 @@ class BatteryWatch:
 
     def shift(self, seconds: float) -> None:
         for battery in self._batteries.values():
-            battery.hours = [time + seconds for time in battery.hours]
+            battery.hours = array("d", [time + seconds for time in battery.hours])
 
     def days_left(self, node: str) -> float | None:
         battery = self._batteries.get(node)

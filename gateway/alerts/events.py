@@ -40,7 +40,7 @@ class EventWatch:
             self._state.last_seen[topic] += seconds
 
     def advance(self, now: float) -> None:
-        if not (last_seen := self._state.last_seen):
+        if not (last_seen := self._state.last_seen) or now - min(last_seen.values()) < OVER_AFTER:
             return
         for topic in [topic for topic, time in last_seen.items() if now - time >= OVER_AFTER]:
             self._book.close(last_seen.pop(topic) + OVER_AFTER, topic, "Readings have settled.")

@@ -42,7 +42,7 @@ class Rhythm:
         if gap > shortest and self.reports >= REPORTS_BEFORE_WATCHING:
             # One outage should stretch the patience a little, not to its own length.
             gap = min(gap, self.patience(shortest))
-        self.usual_gap += (gap - self.usual_gap) / (self.reports if self.reports < 50 else 50)
+        self.usual_gap += (gap - self.usual_gap) / (self.reports if self.reports < 50 else 50.0)
         self.longest_gap = gap if gap > self.longest_gap else 0.995 * self.longest_gap
         self.last = now
         self.reports += 1

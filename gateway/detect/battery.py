@@ -1,11 +1,14 @@
 """A battery's level and rate of discharge, seen through its daily swing with temperature."""
 
 import math
+from array import array
+from bisect import bisect_right
 from dataclasses import dataclass, field
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 
+from gateway.detect.serialise import Numbers
 from gateway.times import DAY, HOUR
 
 HISTORY = 10 * DAY
@@ -27,8 +30,8 @@ class Battery:
     """
 
     recent: list[float] = field(default_factory=list)
-    hours: list[float] = field(default_factory=list)
-    volts: list[float] = field(default_factory=list)
+    hours: Numbers = field(default_factory=lambda: array("d"))
+    volts: Numbers = field(default_factory=lambda: array("d"))
     # The voltage with the daily swing taken out, once three readings have been seen.
     level: float | None = None
     volts_per_day: float | None = None
@@ -46,7 +49,7 @@ class Battery:
             return
         fresh = math.inf if self.level is None else self.level + FRESH_CELLS_RISE
         if volts > fresh and min(self.recent[-3:]) > fresh:
-            self.recent, self.hours, self.volts = self.recent[-3:], [], []
+            del self.recent[:-3], self.hours[:], self.volts[:]
         if not self.hours or time - self.hours[-1] >= HOUR:
             self.hours.append(time)
             self.volts.append(self.present)
@@ -65,13 +68,15 @@ class Battery:
         return (empty_volts - self.level) / self.volts_per_day
 
     def _fit(self) -> None:
-        days, volts = (np.array(self.hours) - self.hours[-1]) / DAY, np.array(self.volts)
-        last_day = days > -1
-        self.level, self.volts_per_day = float(volts[last_day].mean()), None
-        if -days[0] * DAY < SHORTEST_TREND or len(days) < 24:
+        now = self.hours[-1]
+        last_day = slice(bisect_right(self.hours, now - DAY), None)
+        self.level, self.volts_per_day = fmean(self.volts[last_day]), None
+        if now - self.hours[0] < SHORTEST_TREND or len(self.hours) < 24:
             return
-        angle = 2 * math.pi * days
-        terms = np.column_stack([days, np.ones_like(days), np.sin(angle), np.cos(angle)])
-        self.volts_per_day = float(np.linalg.lstsq(terms, volts, rcond=1e-3)[0][0])
+        days = (np.array(self.hours) - now) / DAY
+        terms = np.array(
+            [days, np.ones(len(days)), np.sin(math.tau * days), np.cos(math.tau * days)]
+        )
+        self.volts_per_day = float(np.linalg.lstsq(terms.T, self.volts, rcond=1e-3)[0][0])
         # A day's mean describes its middle; carry it forward to now.
-        self.level -= self.volts_per_day * float(days[last_day].mean())
+        self.level -= self.volts_per_day * (fmean(self.hours[last_day]) - now) / DAY

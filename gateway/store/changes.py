@@ -2,17 +2,19 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 from sqlalchemy import Table
 
 from gateway.alerts.incidents import Incident
 from gateway.alerts.outbox import Message
+from gateway.detect.screening import judge_alone
 from gateway.detect.verdict import Verdict
 from gateway.ingest.interpreter import ChannelCoefficients
-from gateway.sensors.samples import Reading
+from gateway.sensors.samples import Reading, Sample
 from gateway.timebase import ClockStep
 from gateway.wire.packet import Arrival, Packet
 
@@ -83,6 +85,18 @@ class Changes:
     def shift(self) -> float:
         """How far the clock has stepped since the last commit."""
         return sum(step.shift for step in self.clock_steps)
+
+    def add_readings(
+        self, samples: Sequence[Sample], judged: Sequence[Sequence[Verdict | None]]
+    ) -> None:
+        """Take each sample's verdicts, in which None marks a reading that came late."""
+        verdicts = chain.from_iterable(judged)
+        for time, node, readings in samples:
+            for reading in readings:
+                if verdict := next(verdicts):
+                    self.readings.append((node, time, reading, verdict))
+                else:
+                    self.late_readings.append((node, time, reading, judge_alone(reading)))
 
     def put(self, table: Table, row: dict[str, Any]) -> None:
         key = tuple(row[column.name] for column in table.primary_key)

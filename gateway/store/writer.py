@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache, partial
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ class Writer:
         if database.path is None:
             _refuse_a_copy(database)
         self._database = database
-        self._channel_ids: dict[tuple[str, str], int] = {}
+        self._channel_ids: dict[str, dict[str, int]] = {}
 
     def commit(self, changes: Changes) -> int:
         """Store all the changes or, raising StoreError, none. Return the count of new readings."""
@@ -48,10 +49,9 @@ class Writer:
             (to_micros(time), checksum(packet), packet.dialect.value, packet.data, *rest)
             for (time, packet), *rest in changes.packets
         ]
-        known = self._channel_ids
         blocks = [
             (
-                known.get((node, channel)) or self._channel_id(connection, node, channel),
+                self._channel_id(connection, node, channel),
                 to_micros(first_time),
                 mode,
                 *sizes,
@@ -95,19 +95,19 @@ class Writer:
         ]
 
     def _ids(self, connection: Connection, nodes: Sequence[str], names: Sequence[str]) -> list[int]:
-        channels = partial(zip, nodes, names)
         try:
-            return list(map(self._channel_ids.__getitem__, channels()))
+            return list(map(getitem, map(self._channel_ids.__getitem__, nodes), names))
         except KeyError:
-            return [self._channel_id(connection, node, name) for node, name in channels()]
+            return list(map(partial(self._channel_id, connection), nodes, names))
 
     def _channel_id(self, connection: Connection, node: str, name: str) -> int:
-        if (node, name) not in self._channel_ids:
+        known = self._channel_ids.setdefault(node, {})
+        if name not in known:
             table = schema.channels
             found = connection.scalar(select(table.c.id).filter_by(node=node, name=name))
             added = insert(table).values(node=node, name=name).returning(table.c.id)
-            self._channel_ids[node, name] = found or connection.execute(added).scalar_one()
-        return self._channel_ids[node, name]
+            known[name] = found or connection.execute(added).scalar_one()
+        return known[name]
 
 
 def _refuse_a_copy(database: Database) -> None:

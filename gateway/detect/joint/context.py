@@ -104,7 +104,7 @@ class Channel:
 
     def is_as_at(self, time: float) -> bool:
         """Whether what was learned of this channel at that time still holds."""
-        return max(self.track.born, self.track.relearned) <= time
+        return self.track.born <= time and self.track.relearned <= time
 
     def usual_roughness(self, slot: int) -> float:
         usual = self.habits.rough_by_slot[slot % SLOTS_PER_DAY] if self.habits else 0.0

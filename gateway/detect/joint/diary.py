@@ -43,7 +43,7 @@ class Diary:
             return False
         if self.slot is not None:
             for skipped in range(max(self.slot, slot - KEPT), slot + 1):
-                self.rows[skipped % KEPT] = np.nan
+                self.rows[skipped % KEPT].fill(math.nan)
             if self.count and slot - self.slot < KEPT:
                 level = self.total / self.count
                 self.rows[self.slot % KEPT] = level, self.step, self.roughness
@@ -59,16 +59,21 @@ class Diary:
         if slot == self.slot:
             usable = self.count and not (clean and self.faulty)
             return self.total / self.count if usable else math.nan
-        usable = not clean or self.clean[slot % KEPT]
-        return float(self.rows[slot % KEPT, LEVEL]) if usable else math.nan
+        usable = not clean or self.clean.item(slot % KEPT)
+        level: float = self.rows.item(slot % KEPT, LEVEL) if usable else math.nan
+        return level
 
     def column(self, column: int, first: int, end: int) -> Floats:
         """The clean, finished slots from `first` up to `end`, with NaN for the others."""
-        slots = np.arange(first, end)
-        places = slots % KEPT
-        newest = self.slot or 0
-        usable = self.clean[places] & (slots < newest) & (slots > newest - KEPT)
-        return np.where(usable, self.rows[places, column], np.nan).astype(float)
+        found, newest = np.full(max(end - first, 0), np.nan), self.slot or 0
+        start, stop = max(first, newest - KEPT + 1), min(end, newest)
+        while start < stop:
+            # The slots may wrap around the end of the ring.
+            length = min(stop - start, KEPT - start % KEPT)
+            ring, at = slice(start % KEPT, start % KEPT + length), start - first
+            np.copyto(found[at : at + length], self.rows[ring, column], where=self.clean[ring])
+            start += length
+        return found
 
     def mark(self, first: int, *, clean: bool) -> None:
         """Change what training may use from `first` on. Flags already given are not affected."""

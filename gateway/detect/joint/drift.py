@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from gateway.detect.joint.context import Channel
 from gateway.detect.joint.diary import SLOT, SLOTS_PER_DAY, slot_of
+from gateway.detect.joint.habits import Relation
 from gateway.detect.joint.track import Departure, Jump
 from gateway.detect.joint.witnesses import PATIENCE
 from gateway.detect.verdict import Finding, Flag, Kind, Severity, Verdict
@@ -45,7 +46,7 @@ def compare_slots(channel: Channel, time: float) -> Finding | None:
         track.compared = slot
         if math.isnan(track.diary.level(slot)):
             continue
-        if comparison := _compare(channel, slot):
+        if comparison := _compare(channel, relations, slot):
             track.residual, track.spread = comparison.residual, comparison.spread
             _weigh(channel, slot, comparison)
             weather = _weather(channel, slot, comparison)
@@ -76,12 +77,14 @@ def judge_departure(channel: Channel) -> Verdict | None:
     return Verdict(Flag.SUSPECT, Kind.DRIFT, expected=expected) if departure.suspect else None
 
 
-def _compare(channel: Channel, slot: int) -> Comparison | None:
+def _compare(
+    channel: Channel, relations: list[tuple[Channel, Relation]], slot: int
+) -> Comparison | None:
     if slot * SLOT - channel.track.turned < REHEATING and not channel.zone_mates:
         return None
     level = channel.track.diary.level(slot)
     opinions = []
-    for other, relation in channel.relations():
+    for other, relation in relations:
         if math.isfinite(theirs := other.track.diary.level(slot, clean=True)):
             expected, spread = relation.predict(slot, theirs)
             spread = math.hypot(spread, channel.accuracy / 2)

@@ -19,8 +19,10 @@ from gateway.detect.joint.stuck import (
 )
 from gateway.detect.joint.track import (
     BENDS,
+    LONGEST_GAP,
     MOST_GAPS,
     MOST_OF_A_BEND,
+    PERIOD_READINGS,
     PERIOD_WEIGHT,
     RECENT,
     STRETCH,
@@ -40,7 +42,7 @@ _new_tuple = tuple.__new__
 def glide_from(judge: Judge, channel: Channel) -> "Glide | None":
     """After a verdict; None unless the channel's next reading may well be plain."""
     track = channel.track
-    settled = track.count > HABIT_READINGS and track.clean_run > BENDS == len(track.bends)
+    settled = track.count > PERIOD_READINGS and track.clean_run > BENDS == len(track.bends)
     soon = track.times[-1] + track.period < track.diary.slot_ends
     return Glide(judge, channel) if settled and soon and judge.is_idle(channel) else None
 
@@ -66,7 +68,9 @@ class Glide:
         gap, step = time - self._time, value - before
         gaps, size = gap / period, abs(step)
         same = step == 0.0 if raw is None else raw == track.raw
-        if time >= self._until or gaps > MOST_GAPS or (size < track.quantum and step != 0.0):
+        if time >= self._until or (size < track.quantum and step != 0.0):
+            return None
+        if gaps > MOST_GAPS and gap > LONGEST_GAP:
             return None
         if same and repeats.run + 1 >= FEWEST_REPEATS:
             return None
@@ -106,7 +110,8 @@ class Glide:
             track.tolerance, self._channel.grain = tolerance, self._grain
         track.raw, track.repeated, track.step = raw, same, step
         track.stretch, track.roughest = stretch, roughest
-        track.period = period = period + period * (gaps - 1.0) * PERIOD_WEIGHT
+        period += period * ((gaps if gaps < MOST_GAPS else MOST_GAPS) - 1.0) * PERIOD_WEIGHT
+        track.period = period
         track.count = count = track.count + 1
         track.clean_run += 1
         track.times.append(time)
@@ -122,10 +127,11 @@ class Glide:
         if same and not tolerance:
             repeats.run += 1
         else:
+            weight = HABIT_WEIGHT if count > HABIT_READINGS else 1 / (count - 1)
             repeats.longest *= HABIT_FADES / (HABIT_FADES + period)
             if repeats.run:
-                end_run(repeats, HABIT_WEIGHT)
-            repeats.share += ((1.0 if same else 0.0) - repeats.share) * HABIT_WEIGHT
+                end_run(repeats, weight)
+            repeats.share += ((1.0 if same else 0.0) - repeats.share) * weight
             repeats.since = time
 
         size /= stretch

@@ -97,14 +97,15 @@ def rough_by_slot(history: History) -> RoughNumbers:
     near[near.sum(axis=1) < 12] = True
     ranks = near.cumsum(axis=1)
     chosen = (ranks >= 0.95 * ranks[:, -1:]).argmax(axis=1)
-    return array("f", values[order][chosen])
+    return _rough(values[order][chosen])
 
 
 def relate(history: History, other: Floats | None = None) -> Relation | None:
     neighbour = np.zeros_like(history.levels) if other is None else other
     shared = np.isfinite(history.levels + neighbour)
     phases = history.phases[shared].astype(int)
-    if shared.sum() < FEWEST_SHARED_SLOTS or len(set(phases // 4)) < SLOTS_PER_DAY // 4:
+    by_two_hours = np.bincount(phases // 4, minlength=SLOTS_PER_DAY // 4)
+    if len(phases) < FEWEST_SHARED_SLOTS or not by_two_hours.all():
         return None
     levels, centre = history.levels[shared], float(neighbour[shared].mean())
     moved = neighbour[shared] - centre
@@ -121,10 +122,14 @@ def relate(history: History, other: Floats | None = None) -> Relation | None:
     by_phase = _NEARBY @ np.bincount(phases, squares, SLOTS_PER_DAY)
     by_phase /= _NEARBY @ np.bincount(phases, minlength=SLOTS_PER_DAY)
     # A few days understate how far the next one may stray.
-    caution = 1 + 2 * SLOTS_PER_DAY / shared.sum()
+    caution = 1 + 2 * SLOTS_PER_DAY / len(phases)
     spread = np.sqrt(0.7 * by_phase + 0.3 * squares.mean()) * caution
     slope = 0.0 if other is None else 1 + float(fit[-1])
-    return Relation(slope, centre, array("f", _DAY_TERMS @ fit[:-1]), array("f", spread))
+    return Relation(slope, centre, _rough(_DAY_TERMS @ fit[:-1]), _rough(spread))
+
+
+def _rough(numbers: Floats) -> RoughNumbers:
+    return array("f", numbers.astype(np.float32).tobytes())
 
 
 def choose_neighbours(
@@ -149,9 +154,9 @@ def _likeness(levels: Floats, other: Floats) -> float:
     # Changes, not levels: any two things that warm slowly have correlated levels.
     ours, theirs = (series[CHANGE_SLOTS:] - series[:-CHANGE_SLOTS] for series in (levels, other))
     shared = np.isfinite(ours + theirs)
-    if shared.sum() < SLOTS_PER_DAY:
-        return -1.0
     ours, theirs = ours[shared], theirs[shared]
+    if len(ours) < SLOTS_PER_DAY:
+        return -1.0
     ours, theirs = ours - ours.sum() / len(ours), theirs - theirs.sum() / len(ours)
     return float(ours @ theirs) / (math.sqrt((ours @ ours) * (theirs @ theirs)) or math.inf)
 

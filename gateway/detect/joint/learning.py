@@ -19,6 +19,7 @@ from gateway.detect.joint.habits import (
     rough_by_slot,
 )
 from gateway.detect.joint.shapes import train_map
+from gateway.detect.methods.arrays import quantile
 from gateway.detect.methods.som_decision import SomDecision
 from gateway.detect.serialise import dump
 from gateway.times import DAY, HOUR
@@ -64,7 +65,7 @@ class Lesson:
         habits = Habits(
             trained=self.time,
             days=float(known.sum()) / SLOTS_PER_DAY,
-            large_step=float(np.quantile(history.steps[known], 0.99)),
+            large_step=float(quantile(history.steps[known], 0.99)),
             rough_by_slot=rough_by_slot(history),
             lowest=float(history.levels[known].min()),
             highest=float(history.levels[known].max()),

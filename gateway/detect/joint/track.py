@@ -21,8 +21,9 @@ SPIKE_BENDS = 3
 LEVEL_READINGS = 3
 LONGEST_GAP = 20 * MINUTE
 
-# The weight of the newest gap in the period, and the most periods that a gap counts as.
-PERIOD_WEIGHT, MOST_GAPS = 0.05, 4.0
+# The period is a mean over about this many gaps, of which none counts as more than MOST_GAPS.
+PERIOD_READINGS, MOST_GAPS = 20, 4.0
+PERIOD_WEIGHT = 1 / PERIOD_READINGS
 # A step over a gap of n periods may be n to this power times as large.
 STRETCH = 0.75
 
@@ -193,7 +194,7 @@ class Track:
     def _measure(self, gap: float, step: float) -> None:
         usual = self.period or gap
         gaps = gap / usual
-        weight = PERIOD_WEIGHT if self.count > 20 else 1 / self.count
+        weight = PERIOD_WEIGHT if self.count > PERIOD_READINGS else 1 / self.count
         self.period = usual + usual * ((gaps if gaps < MOST_GAPS else MOST_GAPS) - 1.0) * weight
         if step and abs(step) < self.quantum:
             self.quantum = abs(step)

@@ -1,5 +1,6 @@
 """The checks and the scaling that every method applies to its input."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,14 @@ def spread(vectors: Floats, floor: ArrayLike = TINY) -> Floats:
     """Each column's standard deviation, but no less than `floor`."""
     deviation: Floats = np.maximum(vectors.std(axis=0), np.maximum(floor, TINY))
     return deviation
+
+
+def quantile(values: Floats, share: float) -> Floats:
+    """Down each column. NumPy's own spends ten times as long preparing as a short sort takes."""
+    ranked, place = np.sort(values, axis=0), share * (len(values) - 1)
+    below, above = ranked[math.floor(place)], ranked[math.ceil(place)]
+    between: Floats = below + (above - below) * (place % 1)
+    return between
 
 
 def check_share(name: str, share: float) -> None:

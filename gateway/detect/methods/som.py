@@ -137,11 +137,16 @@ def _principal_plane(centred: Floats, shape: tuple[int, int]) -> Floats:
     """Units laid out along the two directions in which the vectors vary most."""
     variances, directions = np.linalg.eigh(centred.T @ centred / len(centred))
     axes = (directions * np.sqrt(variances.clip(0))).T[::-1]
-    down, across = (np.linspace(-1, 1, n)[:, None] for n in shape)
+    down, across = map(_across_a_side, shape)
     # With one feature both sides run along it, the second in the gaps of the first.
     second = axes[1] if len(axes) > 1 else axes[0] / shape[0]
     units: Floats = ((down * axes[0])[:, None] + across * second).reshape(-1, len(axes))
     return units
+
+
+@lru_cache(maxsize=2)
+def _across_a_side(units: int) -> Floats:
+    return np.linspace(-1, 1, units)[:, None]
 
 
 def _with_ones(vectors: Floats) -> Floats:

@@ -22,7 +22,15 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gateway.detect.methods.arrays import TINY, Flags, Floats, as_vectors, check_share, spread
+from gateway.detect.methods.arrays import (
+    TINY,
+    Flags,
+    Floats,
+    as_vectors,
+    check_share,
+    quantile,
+    spread,
+)
 from gateway.detect.methods.som import Som, Trainer, train_som
 from gateway.detect.serialise import Array
 from gateway.errors import MotewatchError
@@ -142,7 +150,7 @@ def _channel_errors(residuals: Floats, channels: int) -> Floats:
 
 def _interval(errors: Floats, confidence: float, two_sided: bool) -> Floats:
     tail = (1 - confidence) / 2
-    shares = [tail, 1 - tail] if two_sided else [0, confidence]
-    low, high = np.quantile(errors, shares, axis=0)
+    high = quantile(errors, 1 - tail if two_sided else confidence)
+    low = quantile(errors, tail) if two_sided else np.zeros_like(high)
     # A map that holds every training vector must not flag rounding errors.
-    return np.array([low * two_sided, np.maximum(high, TINY)])
+    return np.array([low, np.maximum(high, TINY)])
