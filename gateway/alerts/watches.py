@@ -91,15 +91,16 @@ class Watches:
         """Take a judged sample. `now` is the time of the newest reading known."""
         time, node, readings = sample
         unlimited, troubled = self.limits.unlimited(node), self.state.probes.troubles.get(node)
-        for place, verdict in enumerate(verdicts):
-            if verdict is None:
+        judged = iter(verdicts)
+        for reading in readings:
+            if (verdict := next(judged)) is None:
                 continue
-            channel = readings[place].channel
+            channel = reading.channel
             # A suspect value still counts: a pile that overheats looks just like a drifting probe.
             if channel not in unlimited and verdict.kind is not _RANGE:
-                self.limits.check(now, node, channel, readings[place].value)
+                self.limits.check(now, node, channel, reading.value)
             if channel == BATTERY and verdict.kind is not _RANGE:
-                self.batteries.check(now, node, time, readings[place].value)
+                self.batteries.check(now, node, time, reading.value)
             if (finding := verdict.finding) is not None:
                 if finding.kind not in EVENTS:
                     volts = self.batteries.failing_volts(node)

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
 from operator import lt
 
 from gateway.detect.detector import Detector
 from gateway.detect.verdict import UNKNOWN, Finding, Flag, Kind, Severity, Verdict
+from gateway.memo import Memo
 from gateway.sensors.quantities import quantity_of
 from gateway.sensors.samples import Block, Reading, Sample
 
@@ -32,19 +32,21 @@ class ScreeningState:
     nodes: dict[str, dict[str, Progress]] = field(default_factory=dict)
 
 
-@lru_cache(maxsize=4096)
 def _possible(channel: str) -> tuple[float, float]:
     quantity = quantity_of(channel)
     return max(float(quantity.lowest), -LARGEST_VALUE), min(float(quantity.highest), LARGEST_VALUE)
 
 
+_POSSIBLE = Memo(_possible, 4096)
+
+
 def is_possible(reading: Reading) -> bool:
-    lowest, highest = _possible(reading.channel)
+    lowest, highest = _POSSIBLE[reading.channel]
     return lowest <= reading.value <= highest
 
 
 def _all_possible(readings: Sequence[Reading]) -> bool:
-    lowest, highest = _possible(readings[0].channel)
+    lowest, highest = _POSSIBLE[readings[0].channel]
     values = [reading.value for reading in readings]
     # NaN slips past min and max.
     return math.isfinite(sum(values)) and lowest <= min(values) and max(values) <= highest
@@ -86,7 +88,7 @@ class Screening:
             progress.newest = time
             if progress.impossible:
                 progress.impossible = (progress.impossible << 1) & ((1 << WINDOW) - 1)
-            lowest, highest = _possible(name)
+            lowest, highest = _POSSIBLE[name]
             if not lowest <= reading.value <= highest:
                 progress.impossible |= 1
                 held[name] = _condemn(reading, progress.impossible)

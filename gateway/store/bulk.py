@@ -1,6 +1,6 @@
 """Inserts many rows at once, column by column, which keeps the loops out of Python."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Table
 Columns = Sequence[Sequence[Any]]
 
 # Each statement lets go of the interpreter, and must then wait to have it back.
-_ROWS_A_STATEMENT = (2500, 50, 1)
+_ROWS_A_STATEMENT = (1024, 256, 64, 16, 4, 1)
 
 
 def columns_of(rows: Sequence[Sequence[Any]]) -> Columns:
@@ -19,6 +19,20 @@ def columns_of(rows: Sequence[Sequence[Any]]) -> Columns:
 
 def insert_new(connection: Connection, table: Table, columns: Columns) -> int:
     """Return how many rows were new. SQLAlchemy's processing of each would triple the cost."""
+    return _insert(connection, table, columns, replacing=False)
+
+
+def replace_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Add or replace whole rows, each with a key of its own, given in Python's terms."""
+    columns = []
+    for column in table.columns if rows else ():
+        convert = column.type.dialect_impl(connection.dialect).bind_processor(connection.dialect)
+        values = [row[column.name] for row in rows]
+        columns.append(list(map(convert, values)) if convert else values)
+    _insert(connection, table, columns, replacing=True)
+
+
+def _insert(connection: Connection, table: Table, columns: Columns, *, replacing: bool) -> int:
     if not columns:
         return 0
     width = len(columns)
@@ -31,13 +45,19 @@ def insert_new(connection: Connection, table: Table, columns: Columns) -> int:
         size = rows * width
         if starts := range(done, len(cells) - size + 1, size):
             batches = [tuple(cells[start : start + size]) for start in starts]
-            stored += connection.exec_driver_sql(_statement(table, mark, rows), batches).rowcount
+            sql = _statement(table, mark, rows, replacing)
+            stored += connection.exec_driver_sql(sql, batches).rowcount
             done += size * len(starts)
     return stored
 
 
 @cache
-def _statement(table: Table, mark: str, rows: int) -> str:
-    names = [column.name for column in table.columns if column.name != "id"]
+def _statement(table: Table, mark: str, rows: int, replacing: bool) -> str:
+    names = [column.name for column in table.columns if replacing or column.name != "id"]
     values = ", ".join([f"({', '.join([mark] * len(names))})"] * rows)
-    return f"INSERT INTO {table.name} ({', '.join(names)}) VALUES {values} ON CONFLICT DO NOTHING"
+    conflict = "DO NOTHING"
+    if replacing:
+        keys = table.primary_key.columns.keys()
+        others = ", ".join(f"{name} = excluded.{name}" for name in names if name not in keys)
+        conflict = f"({', '.join(keys)}) DO UPDATE SET {others}"
+    return f"INSERT INTO {table.name} ({', '.join(names)}) VALUES {values} ON CONFLICT {conflict}"

@@ -13,7 +13,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from gateway.errors import MotewatchError
 from gateway.store import operator, schema
-from gateway.store.bulk import Columns, columns_of, insert_new
+from gateway.store.bulk import Columns, columns_of, insert_new, replace_rows
 from gateway.store.changes import Changes, JudgedReading, checksum
 from gateway.store.database import Database
 from gateway.times import from_micros, to_micros
@@ -141,19 +141,19 @@ def _not_yet_stored(connection: Connection, rows: Iterable[_Row]) -> list[_Row]:
 
 
 def _write_state(connection: Connection, changes: Changes) -> None:
-    upsert(connection, schema.nodes, _as_rows(changes.nodes.values()))
+    replace_rows(connection, schema.nodes, _as_rows(changes.nodes.values()))
     upsert(connection, schema.incidents, _as_rows(changes.incidents.values()))
     upsert(connection, schema.outbox, _as_rows(changes.messages.values()))
     for key in [key for key, model in changes.models.items() if model is None]:
         connection.execute(delete(schema.models).filter_by(key=key))
     models = [{"key": key, **model._asdict()} for key, model in changes.models.items() if model]
-    upsert(connection, schema.models, models)
+    replace_rows(connection, schema.models, models)
     for owner, parts in changes.checkpoints.items():
         connection.execute(delete(schema.checkpoints).filter_by(owner=owner))
         rows = [{"owner": owner, "part": part, "data": data} for part, data in parts.items()]
-        upsert(connection, schema.checkpoints, rows)
+        replace_rows(connection, schema.checkpoints, rows)
     single = [{"owner": o, "part": p, "data": d} for (o, p), d in changes.checkpoint_parts.items()]
-    upsert(connection, schema.checkpoints, single)
+    replace_rows(connection, schema.checkpoints, single)
     for table, keyed in changes.rows.items():
         upsert(connection, table, list(keyed.values()))
     if changes.counters:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import repeat
 
 from gateway.detect.detector import Detector, Farm, Training
@@ -15,6 +14,7 @@ from gateway.detect.joint.settings import Part
 from gateway.detect.joint.track import Track
 from gateway.detect.serialise import dump, load
 from gateway.detect.verdict import GOOD, UNKNOWN, Verdict
+from gateway.memo import Memo
 from gateway.sensors.quantities import BATTERY, is_restless, probe_of, quantity_of
 from gateway.sensors.samples import Block, Reading, Sample, samples_of
 
@@ -43,7 +43,7 @@ class JointDetector(Detector):
         for reading in readings:
             channel = known.get(reading.channel)
             if channel is None:
-                if unjudged := _unjudged(reading.channel):
+                if unjudged := _UNJUDGED[reading.channel]:
                     verdicts.append(unjudged)
                     continue
                 channel = self._add(node, reading.channel, Track(born=time))
@@ -75,7 +75,7 @@ class JointDetector(Detector):
         node, times, columns = block
         known = self._nodes.get(node, {})
         for name in (readings[0].channel for readings in columns):
-            if not _unjudged(name) and (
+            if not _UNJUDGED[name] and (
                 name not in known or known[name].track.next_training <= times[-1]
             ):
                 return None
@@ -130,11 +130,13 @@ class JointDetector(Detector):
         return channel
 
 
-@lru_cache(maxsize=4096)
 def _unjudged(name: str) -> Verdict | None:
     if quantity_of(name).name == BATTERY:
         return GOOD  # Batteries have a watch of their own.
     return UNKNOWN if is_restless(name) else None
+
+
+_UNJUDGED = Memo(_unjudged, 4096)
 
 
 def _key(channel: Channel) -> str:

@@ -11,6 +11,7 @@ from operator import getitem, itemgetter
 from typing import Any
 
 from gateway.errors import MotewatchError
+from gateway.memo import Memo
 from gateway.sensors.samples import Reading, Sample, samples_of
 from gateway.sources.tables.cells import AmbiguousNumberError, is_reading, parse_number
 from gateway.sources.tables.channels import MAX_NAME_CHARACTERS, Channel, find_channel, tell_apart
@@ -20,11 +21,12 @@ from gateway.sources.tables.headings import Heading, parse_heading, with_unit
 from gateway.sources.tables.layout import Columns
 from gateway.sources.tables.ordering import Record
 from gateway.sources.tables.report import Report, quote
-from gateway.sources.tables.values import Memo, explain_channel, parse_value
+from gateway.sources.tables.values import explain_channel, parse_value
 
 Cells = Sequence[Sequence[str]]
 Labelled = tuple[Sample, bool]
 
+# Sensors are quantised, so most cells have been seen before.
 _MEMO_CELLS = 40_000
 
 

@@ -6,6 +6,7 @@ from itertools import compress, dropwhile, islice
 from typing import Any
 
 from gateway.errors import MotewatchError
+from gateway.memo import Memo
 from gateway.sources.tables.cells import parse_label, parse_node, settle_decimal
 from gateway.sources.tables.dates import settle_order
 from gateway.sources.tables.forms import Cells, LongForm, WideForm
@@ -16,7 +17,6 @@ from gateway.sources.tables.options import TableOptions
 from gateway.sources.tables.ordering import Record
 from gateway.sources.tables.report import Report, quote
 from gateway.sources.tables.timeline import Timeline, Twice
-from gateway.sources.tables.values import Memo
 
 MAX_NODES = 10_000
 DEFAULT_NODE = "1"

@@ -1,38 +1,12 @@
 """The cells of one channel to finite values in the channel's unit."""
 
-from collections.abc import Callable, Hashable
-from typing import TypeVar
-
 from gateway.sensors.quantities import quantity_of
 from gateway.sources.tables.cells import is_missing, is_reading, parse_number
 from gateway.sources.tables.channels import Channel
 from gateway.sources.tables.headings import Heading
 from gateway.sources.tables.report import Report, quote
 
-Key = TypeVar("Key", bound=Hashable)
-Result = TypeVar("Result")
-
-_LONGEST_KEPT = 80
 _LARGEST = 1e300
-
-
-class Memo(dict[Key, Result]):
-    """A bounded cache that `map` can call without entering Python.
-
-    Sensors are quantised and nodes share times, so most cells have been seen before.
-    """
-
-    def __init__(self, compute: Callable[[Key], Result], size: int) -> None:
-        self._compute = compute
-        self._size = size
-
-    def __missing__(self, key: Key) -> Result:
-        result = self._compute(key)
-        if len(self) >= self._size:
-            self.clear()
-        if not isinstance(key, str) or len(key) <= _LONGEST_KEPT:
-            self[key] = result
-        return result
 
 
 def parse_value(text: str, channel: Channel, decimal: str | None) -> float | str | None:
