@@ -34,7 +34,7 @@ class LinkWatch:
 
     def check(self, now: float, node: str, received: int, lost: int) -> None:
         """Take the node's running totals, both in one unit."""
-        link = self._links.setdefault(node, Link(received, lost))
+        link = self._links.get(node) or self._links.setdefault(node, Link(received, lost))
         if received <= link.received:
             return
         ratio = min((lost - link.lost) / (received - link.received), LONGEST_GAP)

@@ -86,7 +86,7 @@ class Interpreter:
             return self._interpretation(report, [])
         node = str(report.node)
         self._saved.pop(node, None)
-        known = self._nodes.setdefault(node, _Node()).series
+        known = (self._nodes.get(node) or self._nodes.setdefault(node, _Node())).series
         if report.series not in known:
             known[report.series] = Series(counted=not report.housekeeping)
         series, now = known[report.series], to_micros(arrival.time)
@@ -169,16 +169,9 @@ class Interpreter:
 def _coefficients(
     block: Data, channels: Mapping[str, str], first_time: float
 ) -> list[ChannelCoefficients]:
+    timing = str(block.mode), first_time, float(block.period), block.length
     return [
-        ChannelCoefficients(
-            channels[coded.probe.name],
-            str(block.mode),
-            first_time,
-            float(block.period),
-            block.length,
-            step_of(block.mode, coded.tolerance),
-            coded.coefficients,
-        )
-        for coded in block.channels
-        if coded.probe.name in channels
+        ChannelCoefficients(channel, *timing, step_of(block.mode, tolerance), coefficients)
+        for probe, tolerance, coefficients, _ in block.channels
+        if (channel := channels.get(probe.name))
     ]

@@ -1,20 +1,36 @@
 """Inserts many rows at once, column by column, which keeps the loops out of Python."""
 
 from collections.abc import Mapping, Sequence
+from enum import Enum
 from functools import cache
+from itertools import repeat
 from typing import Any
 
 from sqlalchemy import Connection, Table
 
+
+class Always(Enum):
+    """A column whose rows all hold this. It goes into the statement, which spares binding it."""
+
+    NULL = None, "NULL"
+    ZERO = 0.0, "0.0"
+    FALSE = False, "FALSE"
+
+
 # A table's columns in order, without its id, and with times in microseconds.
-Columns = Sequence[Sequence[Any]]
+Columns = Sequence[Sequence[Any] | Always]
 
 # Each statement lets go of the interpreter, and must then wait to have it back.
 _ROWS_A_STATEMENT = (1024, 256, 64, 16, 4, 1)
 
 
-def columns_of(rows: Sequence[Sequence[Any]]) -> Columns:
+def columns_of(rows: Sequence[Sequence[Any]]) -> list[Sequence[Any]]:
     return list(zip(*rows, strict=True))
+
+
+def rows_of(columns: Columns) -> list[tuple[Any, ...]]:
+    filled = (repeat(c.value[0]) if isinstance(c, Always) else c for c in columns)
+    return list(zip(*filled, strict=False))
 
 
 def insert_new(connection: Connection, table: Table, columns: Columns) -> int:
@@ -35,26 +51,28 @@ def replace_rows(connection: Connection, table: Table, rows: Sequence[Mapping[st
 def _insert(connection: Connection, table: Table, columns: Columns, *, replacing: bool) -> int:
     if not columns:
         return 0
-    width = len(columns)
-    cells: list[Any] = [None] * (width * len(columns[0]))
-    for place, column in enumerate(columns):
-        cells[place::width] = column
     mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
+    row = ", ".join(column.value[1] if isinstance(column, Always) else mark for column in columns)
+    bound = [column for column in columns if not isinstance(column, Always)]
+    width = len(bound)
+    cells: list[Any] = [None] * (width * len(bound[0]))
+    for place, column in enumerate(bound):
+        cells[place::width] = column
     stored = done = 0
     for rows in _ROWS_A_STATEMENT:
         size = rows * width
         if starts := range(done, len(cells) - size + 1, size):
             batches = [tuple(cells[start : start + size]) for start in starts]
-            sql = _statement(table, mark, rows, replacing)
+            sql = _statement(table, row, rows, replacing)
             stored += connection.exec_driver_sql(sql, batches).rowcount
             done += size * len(starts)
     return stored
 
 
 @cache
-def _statement(table: Table, mark: str, rows: int, replacing: bool) -> str:
+def _statement(table: Table, row: str, rows: int, replacing: bool) -> str:
     names = [column.name for column in table.columns if replacing or column.name != "id"]
-    values = ", ".join([f"({', '.join([mark] * len(names))})"] * rows)
+    values = ", ".join([f"({row})"] * rows)
     conflict = "DO NOTHING"
     if replacing:
         keys = table.primary_key.columns.keys()

@@ -13,7 +13,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from gateway.errors import MotewatchError
 from gateway.store import operator, schema
-from gateway.store.bulk import Columns, columns_of, insert_new, replace_rows
+from gateway.store.bulk import Always, Columns, columns_of, insert_new, replace_rows, rows_of
 from gateway.store.changes import Changes, JudgedReading, checksum
 from gateway.store.database import Database
 from gateway.times import from_micros, to_micros
@@ -64,10 +64,10 @@ class Writer:
 
     def _write_readings(self, connection: Connection, changes: Changes) -> int:
         columns = self._columns(connection, changes.readings)
-        late = list(zip(*self._columns(connection, changes.late_readings), strict=True))
+        late = rows_of(self._columns(connection, changes.late_readings))
         stored = insert_new(connection, schema.readings, columns)
         if stored < len(changes.readings):
-            late += zip(*columns, strict=True)
+            late += rows_of(columns)
         unstored = columns_of(_not_yet_stored(connection, late))
         return stored + insert_new(connection, schema.readings, unstored)
 
@@ -81,15 +81,16 @@ class Writer:
             values = [value if math.isfinite(value) else None for value in values]
         # SQLite's driver is slow over None, booleans and enums. It stores NaN as NULL.
         null = math.nan if self._database.path else None
+        counted = raws.count(None) < len(raws) or any(tolerances)
         return [
             self._ids(connection, nodes, names),
             np.rint(np.array(times) * 1e6).astype(np.int64).tolist(),
             values,
-            [null if raw is None else raw for raw in raws],
-            tolerances,
-            bytes(alarms) if self._database.path else alarms,
+            [null if raw is None else raw for raw in raws] if counted else Always.NULL,
+            tolerances if counted else Always.ZERO,
+            (bytes(alarms) if self._database.path else alarms) if any(alarms) else Always.FALSE,
             bytes(flags),
-            [null if kind is None else kind.value for kind in kinds],
+            [null if kind is None else kind.value for kind in kinds] if any(kinds) else Always.NULL,
             [null if value is None else value for value in expected],
             [null if margin is None else margin for margin in margins],
         ]

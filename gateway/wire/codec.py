@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from enum import StrEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from gateway.wire import haar
@@ -103,6 +104,7 @@ def read_channel(reader: BitReader, mode: Mode, count: int) -> CodedChannel:
     return CodedChannel(probe, tolerance, (mean, *details))
 
 
+@lru_cache(maxsize=256)
 def _highest_level(probe: Probe, mode: Mode, tolerance: int) -> int:
     step = step_of(mode, tolerance)
     return (probe.full_scale + step // 2) // step

@@ -29,17 +29,19 @@ def forward(values: Sequence[int]) -> list[int]:
 
 
 def inverse(coefficients: Sequence[int]) -> list[int]:
-    values = list(coefficients[:1])
-    for length in _lengths(len(coefficients)):
-        means, values = iter(values), []
-        for detail in coefficients[(length + 1) // 2 : length]:
-            second = next(means) - (detail >> 1)
-            values += (second + detail, second)
-        values += means
+    values = list(coefficients)
+    for detail_at, first, second in _splits(len(values)):
+        detail = coefficients[detail_at]
+        values[second] = lower = values[first] - (detail >> 1)
+        values[first] = lower + detail
     return values
 
 
 @cache
-def _lengths(length: int) -> tuple[int, ...]:
-    """How many values each level has, from the first with a pair to the finest."""
-    return (*_lengths((length + 1) // 2), length) if length > 1 else ()
+def _splits(length: int) -> list[tuple[int, int, int]]:
+    """Where each difference is, and its pair: a mean waits in the place of its first value."""
+    if length <= 1:
+        return []
+    half = (length + 1) // 2
+    coarser = [(detail_at, 2 * first, 2 * second) for detail_at, first, second in _splits(half)]
+    return coarser + [(half + pair, 2 * pair, 2 * pair + 1) for pair in range(length - half)]

@@ -38,28 +38,30 @@ def read_motewatch(payload: bytes) -> Report | None:
         return _heartbeat(message)
     if isinstance(message, Confirmation):
         return Report(FORMAT, message.origin, "confirmation", housekeeping=True)
-    report = _data(message) if isinstance(message, Data) else _status(message)
-    return report._replace(fingerprint=messages.fingerprint(payload))
+    fingerprint = messages.fingerprint(payload)
+    if isinstance(message, Data):
+        return _data(message, fingerprint)
+    return _status(message)._replace(fingerprint=fingerprint)
 
 
-def _data(data: Data) -> Report:
-    columns = tuple(
+def _data(data: Data, fingerprint: bytes) -> Report:
+    origin, boot, age, first_index, period, length, full_length, mode, channels = data
+    columns = [
         Column(
             input_of(channel.probe),
-            expand(channel, data.mode, data.length),
+            expand(channel, mode, length),
             channel.tolerance,
             channel.alarms,
         )
-        for channel in data.channels
-    )
+        for channel in channels
+    ]
     return Report(
         FORMAT,
-        data.origin,
-        columns=columns,
-        stamp=Stamp(
-            data.first_index, messages.INDEX_MODULUS, data.length, data.period, data.age, data.boot
-        ),
-        report_interval=float(data.full_length * data.period),
+        origin,
+        columns=tuple(columns),
+        stamp=Stamp(first_index, messages.INDEX_MODULUS, length, period, age, boot),
+        fingerprint=fingerprint,
+        report_interval=float(full_length * period),
         block=data,
     )
 

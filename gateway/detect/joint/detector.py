@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import repeat
 
 from gateway.detect.detector import Detector, Farm, Training
 from gateway.detect.joint.context import Channel
@@ -16,7 +15,7 @@ from gateway.detect.serialise import dump, load
 from gateway.detect.verdict import GOOD, UNKNOWN, Verdict
 from gateway.memo import Memo
 from gateway.sensors.quantities import BATTERY, is_restless, probe_of, quantity_of
-from gateway.sensors.samples import Block, Reading, Sample, samples_of
+from gateway.sensors.samples import Block, Reading, Sample
 
 # For each channel: its place in the sample, whether it has begun a slot, and its reading.
 _Stepped = dict[Channel, tuple[int, bool, Reading]]
@@ -74,13 +73,29 @@ class JointDetector(Detector):
     def observe_block(self, block: Block) -> Sequence[Sequence[Verdict]] | None:
         node, times, columns = block
         known = self._nodes.get(node, {})
-        for name in (readings[0].channel for readings in columns):
-            if not _UNJUDGED[name] and (
-                name not in known or known[name].track.next_training <= times[-1]
-            ):
+        judged: list[list[Verdict]] = []
+        lanes = []
+        for readings in columns:
+            channel = known.get(readings[0].channel)
+            if channel and times[-1] < channel.track.next_training:
+                judged.append([])
+                lanes.append((channel, readings, judged[-1]))
+            elif unjudged := _UNJUDGED[readings[0].channel]:
+                judged.append([unjudged] * len(times))
+            else:
                 return None
-        samples = samples_of(times, repeat(node), zip(*columns, strict=True))
-        return list(zip(*map(self.observe, samples), strict=True))
+        for index, time in enumerate(times):
+            for channel, readings, verdicts in lanes:
+                if channel.shortcut and (verdict := channel.shortcut(time, readings[index])):
+                    verdicts.append(verdict)
+                    continue
+                channel.shortcut = None
+                rest = [lane for lane in lanes if len(lane[2]) == index]
+                sample = Sample(time, node, tuple([each[index] for _, each, _ in rest]))
+                for (_, _, waiting), verdict in zip(rest, self.observe(sample), strict=True):
+                    waiting.append(verdict)
+                break
+        return judged
 
     def adopt(self, key: str, model: bytes) -> None:
         node, _, name = key.rpartition("/")
