@@ -13,6 +13,7 @@ from gateway.storekeeper import RETRY_SECONDS, STORE_PATIENCE, cannot_store
 from gateway.wire.packet import Arrival
 
 STANDBY_TOPIC = "gateway/standby"
+DAMAGE_TOPIC = "gateway/damage"
 
 
 class Standby(Service):
@@ -66,4 +67,4 @@ class Handover(Service):
             book.report(since, STANDBY_TOPIC, finding)
             book.close(self._now, STANDBY_TOPIC, "Readings are being stored again.")
         if self.damage:
-            book.report(self._now, "gateway/damage", self.damage)
+            book.report(self._now, DAMAGE_TOPIC, self.damage)

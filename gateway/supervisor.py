@@ -19,8 +19,8 @@ from gateway.receiver import Receiver
 from gateway.reloading import Reloader, warn_if_unheard
 from gateway.services import Service, Surroundings
 from gateway.sources.live import Source
-from gateway.standby import Handover, Standby
-from gateway.store import damage
+from gateway.standby import DAMAGE_TOPIC, Handover, Standby
+from gateway.store import damage, queries, schema
 from gateway.store.backend import Backend
 from gateway.store.database import Database, backend_for
 from gateway.store.errors import DamagedError, UnavailableError
@@ -107,9 +107,9 @@ class Supervisor:
         try:
             services = services_for(around(config))
         except MotewatchError as error:
-            if not self._damage:
+            if not (self._damage or _replaces_a_damaged_one(database)):
                 raise
-            # Its password may have gone with the old file.
+            # Its password may have gone with the old file, at this start or an earlier one.
             log.error("running without a console", why=str(error))
             closed = config.model_copy(update={"console": config.console.listening_on(OFF)})
             services = services_for(around(closed))
@@ -165,6 +165,11 @@ class Supervisor:
             daemon.run(stop)
         standby.note_sent(list(daemon.outbox.take_changes().values()))
         self.receiver.rewind()
+
+
+def _replaces_a_damaged_one(database: Database) -> bool:
+    with database.reading() as connection:
+        return queries.count(connection, schema.incidents, topic=DAMAGE_TOPIC) > 0
 
 
 def _tell_of(aside: Path, error: DamagedError, lost: list[str]) -> Finding:

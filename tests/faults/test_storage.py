@@ -169,6 +169,18 @@ def test_settings_and_models_outlive_a_bad_page(shed, db, monkeypatch, table, ch
     assert number(db, "SELECT count(*) FROM packets") == 3
 
 
+def test_a_password_lost_to_damage_closes_the_console_but_stops_no_later_start(shed, db):
+    mote, for_the_farm = with_history(db), {"listen": "0.0.0.0:8470"}
+    with pytest.raises(MotewatchError, match="needs a password"):
+        shed.start(console=for_the_farm).stop()
+    spoil(db, 1)
+    for stored in (2, 4):
+        shed.start(console=for_the_farm)
+        rounds(shed, {1: mote}, 2)
+        shed.stop()
+        assert number(db, "SELECT count(*) FROM readings") == stored
+
+
 def newer_after_a_power_cut(path):
     source = path.with_name("source.db")
     Database(source, create=True).close()
