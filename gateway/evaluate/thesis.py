@@ -130,8 +130,10 @@ def fault_series_reasons(setup: Setup) -> Result:
                 )
     result.notes = [
         setup.describe_runs(RUNS),
-        "The trainer is not the cause. Limits scaled to the faulty data give about the thesis's "
-        "false alarms, but not both of its true alarm rates, so the cause stays open.",
+        "The trainer is not the cause. With clean limits, the SOM alone judges each fault "
+        "apart, so bursts cannot change its rate; the thesis's falls from 59% to 47%. Its limits "
+        "must have moved with the faulty data. That gives about its false alarms, but it states "
+        "neither that scaling nor the series' length, so its true alarm rates cannot be matched.",
         "A flagged pair takes its healthy half with it, which alone is about 1% of false alarms.",
     ]
     return result
