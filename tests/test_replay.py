@@ -56,6 +56,27 @@ def test_batch_size_changes_nothing(arrivals, whole, db, tmp_path):
     assert contents(db) == whole
 
 
+def test_blocks_taken_whole_give_what_their_samples_give_one_by_one(tmp_path, monkeypatch):
+    arrivals = list(VirtualFarm(4, 2.5, 3, START, period=60).arrivals())
+    config = Config(limits=[{"channel": "air_temperature", "above": 22, "node": "2"}])
+
+    def outcome(db):
+        with Database(db, create=True) as database:
+            pipeline = Pipeline(config, database)
+            for arrival in arrivals:
+                pipeline.receive(arrival)
+            pipeline.commit()
+        return contents(db)
+
+    taken, take = [], Pipeline._take_block
+    monkeypatch.setattr(Pipeline, "_take_block", lambda *a: taken.append(take(*a)) or taken[-1])
+    readings, incidents = outcome(tmp_path / "blocks.db")
+    assert 0.8 < sum(taken) / len(taken) < 1
+    assert {"limit", "range", "stuck"} <= {incident.kind for incident in incidents}
+    monkeypatch.setattr(Pipeline, "_take_block", lambda *_: False)
+    assert outcome(tmp_path / "samples.db") == (readings, incidents)
+
+
 @pytest.mark.parametrize("share", [0.55, 0.8])
 def test_cutting_a_replay_short_changes_nothing_before_the_cut(
     arrivals, whole, db, tmp_path, share

@@ -16,7 +16,7 @@ from pydantic import ConfigDict, PlainSerializer, PlainValidator, TypeAdapter
 T = TypeVar("T")
 
 _HEADER_LENGTH = slice(8, 10)
-_SHORT = 4096
+_SHORT = 2048
 
 
 def _pack(array: NDArray[Any]) -> str:
@@ -77,8 +77,8 @@ def dump(value: object) -> bytes:
     text = _adapter(cast(Hashable, type(value))).dump_json((value,))
     if len(text) > _SHORT:
         return zlib.compress(text, 1)
-    # Clearing the usual 256 KB of tables would take longer than compressing.
-    packer = zlib.compressobj(1, wbits=11, memLevel=4)
+    # Only wrapped: these are written with every packet, and setting up to compress is slow.
+    packer = zlib.compressobj(0, wbits=11, memLevel=1)
     return packer.compress(text) + packer.flush()
 
 

@@ -96,7 +96,7 @@ class Interpreter:
             times = series.admit_unnumbered(now, report.fingerprint)
         if not times:
             return Interpretation(report.format, node, duplicate=True)
-        result = self._interpretation(report, [from_micros(time) for time in times])
+        result = self._interpretation(report, list(map(from_micros, times)))
         if times[-1] != series.newest:
             # A straggler's route and settings have been overtaken.
             return result._replace(parent=None, report_interval=None, details=NO_DETAILS)

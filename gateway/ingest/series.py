@@ -203,4 +203,4 @@ def _unwrap(block: Block, modulus: int, timeline: Timeline) -> Block:
     if timeline.period:
         expected += max(0, round((block.latest - timeline.last) / timeline.period))
     shift = (expected - block.end + modulus // 2) // modulus * modulus
-    return block._replace(first=block.first + shift, end=block.end + shift)
+    return block._replace(first=block.first + shift, end=block.end + shift) if shift else block

@@ -107,6 +107,8 @@ class Timeline:
         """How much later than the grid expects the block seems to have been sampled."""
         if not self.period:
             return 0.0
+        if block.period == self.period:
+            return block.latest - self.last - (block.end - self.end) * self.period
         # If the period has changed, any share of the samples between may have had the new one.
         periods = (self.period, block.period or self.period)
         lags = [block.latest - self.last - (block.end - self.end) * period for period in periods]
@@ -139,14 +141,14 @@ class Timeline:
         # A queue that empties after an outage is also late, but it does not keep pace.
         keeps_pace = block.latest - self.last_bound > elapsed / 2
         self.paced = self.paced + 1 if keeps_pace else 1
-        self.lags = [*self.lags, lag][-_LAGS_KEPT:]
-        witnesses = self.lags[-_STEP_WITNESSES:]
-        least, scatter = min(witnesses), max(witnesses) - min(witnesses)
-        if self.paced >= _STEP_WITNESSES and least > max(_STEP, 4 * scatter):
+        self.lags = lags = [*self.lags[1 - _LAGS_KEPT :], lag]
+        least, most = min(lags[-_STEP_WITNESSES:]), max(lags[-_STEP_WITNESSES:])
+        if self.paced >= _STEP_WITNESSES and least > _STEP and least > 4 * (most - least):
             correction = least
         else:
-            correction = min(*self.lags, round(DRIFT * elapsed))
-        self.lags = [earlier - correction if earlier > correction else 0 for earlier in self.lags]
+            correction = min(min(lags), round(DRIFT * elapsed))
+        if correction:
+            self.lags = [earlier - correction if earlier > correction else 0 for earlier in lags]
         return block.latest - lag + correction
 
     def gap_for(self, block: Block) -> Gap | None:

@@ -20,17 +20,19 @@ from tests.faults.shed import number
 from tests.rig import Gateway, Port, wait_until
 
 TARGET = 0.25
+# Samples: enough to fit a map to, but short of the training that first would.
+HISTORY = 180
 
 
 def give_history(db, crowd):
     """Enough for every channel's next model to have a map, and so old that this model is due."""
-    began, blocks = time.time() - 26 * HOUR, crowd.blocks[: 190 // crowd.blocks[0].length + 1]
+    began, blocks = time.time() - 26 * HOUR, crowd.blocks[: HISTORY // crowd.blocks[0].length + 1]
     samples = []
     for node in range(1, crowd.nodes + 1):
         messages = (encode_message(at_node(block, node)) for block in blocks)
         packets = (build_packet(Dialect.TOS2, AM_TYPE, message) for message in messages)
         own = [sample for packet in packets for sample in Interpreter().describe(packet).samples]
-        samples += [own[step]._replace(time=began + 300 * step) for step in range(190)]
+        samples += [own[step]._replace(time=began + 300 * step) for step in range(HISTORY)]
     with Database(db, create=True) as database:
         pipeline = Pipeline(Config(), database)
         for sample in sorted(samples):

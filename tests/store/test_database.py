@@ -10,7 +10,7 @@ from alembic.migration import MigrationContext
 
 from gateway import store
 from gateway.alerts.outbox import Message
-from gateway.detect.verdict import GOOD
+from gateway.detect.verdict import GOOD, Flag, Kind, Verdict
 from gateway.errors import MotewatchError
 from gateway.sensors.samples import Reading
 from gateway.store import queries, schema
@@ -85,3 +85,26 @@ def test_a_failed_commit_stores_nothing_and_can_be_repeated(database):
     with database.reading() as connection:
         (reading,) = queries.latest_readings(connection)
     assert (reading.time, reading.value, reading.raw) == (START + 0.000001, None, 1023)
+
+
+@pytest.mark.parametrize("count", [1, 5, 1400])
+@pytest.mark.parametrize(
+    ("odd_reading", "odd_verdict"),
+    [
+        (Reading("light", 2.5), GOOD),
+        (Reading("light", 2.5, raw=0), Verdict(Flag.GOOD, expected=0.0, margin=0.5)),
+        (Reading("light", 2.5, tolerance=0.25), Verdict(Flag.SUSPECT, Kind.NOISE)),
+        (Reading("light", math.inf, mote_alarm=True), Verdict(Flag.BAD, Kind.RANGE)),
+    ],
+)
+def test_one_reading_unlike_the_rest_is_stored_as_it_is(database, count, odd_reading, odd_verdict):
+    judged = [("1", START + step, Reading("light", float(step)), GOOD) for step in range(count)]
+    judged[count // 2] = ("1", START + count // 2, odd_reading, odd_verdict)
+    writer = Writer(database)
+    assert [writer.commit(Changes(readings=judged)) for _ in range(2)] == [count, 0]
+    with database.reading() as connection:
+        stored = connection.execute(schema.readings.select().order_by("time")).all()
+    assert [tuple(row[1:]) for row in stored] == [
+        (time, None if math.isinf(value) else value, *rest, v.flag, v.kind, v.expected, v.margin)
+        for _, time, (_, value, *rest), v in judged
+    ]

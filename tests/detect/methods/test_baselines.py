@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import mahalanobis
 
+from gateway.detect.methods.arrays import quantile
 from gateway.detect.methods.mahalanobis import Mahalanobis
 from gateway.detect.methods.noise_rule import NoiseRule
 from gateway.detect.methods.short_rule import ShortRule
@@ -52,3 +53,10 @@ def test_a_rule_takes_the_lowest_threshold_that_spares_normal_data(rule):
     series = normal(200)
     assert not rule.fit(series).flags(series).any()
     assert rule.fit(series).flags(series * 1.001).any()
+
+
+@pytest.mark.parametrize("shape", [(1,), (2,), (101,), (340, 3)])
+def test_the_quick_quantile_is_numpys(shape):
+    values = np.random.default_rng(0).normal(size=shape)
+    for share in (0, 0.005, 0.5, 0.99, 1):
+        assert quantile(values, share) == pytest.approx(np.quantile(values, share, axis=0))
