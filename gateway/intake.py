@@ -99,8 +99,8 @@ class Intake:
         if not timebase.offset:
             return self._interpreter.interpret(arrival)
         found = self._interpreter.interpret(Arrival(timebase.steady(arrival.time), arrival.packet))
-        shown = timebase.shown
+        shown, block = timebase.shown, found.block
         return found._replace(
-            samples=[sample._replace(time=shown(sample.time)) for sample in found.samples],
+            block=block and block._replace(times=[shown(time) for time in block.times]),
             coefficients=[c._replace(first_time=shown(c.first_time)) for c in found.coefficients],
         )

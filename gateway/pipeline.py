@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import repeat
 
 from sqlalchemy import Connection
 
@@ -97,40 +96,29 @@ class Pipeline:
         """Take a packet from the base station."""
         self.time.consult(arrival)
         found = self._intake.take(arrival, self.changes)
-        if not (samples := found.samples):
+        if not (block := found.block):
             return
         # A block's samples all become known at once.
-        self.time.newest = max(self.time.newest, *[sample.time for sample in samples])
-        if len(samples) < _SHORTEST_BLOCK or not self._take_block(samples):
-            for sample in samples:
+        self.time.newest = max(self.time.newest, *block.times)
+        if len(block.times) < _SHORTEST_BLOCK or not self._take_block(block):
+            for sample in block.samples():
                 verdicts = self._analyst.judge(sample)
-                self.changes.add_readings([sample], [verdicts])
+                self.changes.add_sample(sample, verdicts)
                 self._review(sample, verdicts)
 
     def add(self, sample: Sample) -> None:
         """Take a row of a table."""
-        self.add_all([sample])
-
-    def add_all(self, samples: Sequence[Sample]) -> None:
-        """Take rows of a table. How they are divided between calls changes nothing."""
-        roster, timekeeper, judged = self._roster, self.time, []
-        judge, review, heard = self._analyst.judge, self.watches.review, self.changes.nodes
-        try:
-            for sample in samples:
-                verdicts = judge(sample)
-                judged.append(verdicts)
-                if not any(verdicts):
-                    continue
-                time, node = sample.time, sample.node
-                if time > timekeeper.newest:
-                    timekeeper.newest = time
-                roster.hear_base(time)
-                record = heard[node] = roster.hear(time, node, TABLE)
-                record.received += 1
-                if roster.is_watched(node):
-                    review(timekeeper.newest, sample, verdicts)
-        finally:
-            self.changes.add_readings(samples[: len(judged)], judged)
+        verdicts = self._analyst.judge(sample)
+        self.changes.add_sample(sample, verdicts)
+        if not any(verdicts):
+            return
+        time, node, roster = sample.time, sample.node, self._roster
+        if time > self.time.newest:
+            self.time.newest = time
+        roster.hear_base(time)
+        record = self.changes.nodes[node] = roster.hear(time, node, TABLE)
+        record.received += 1
+        self._review(sample, verdicts)
 
     def serve_requests(self, now: float | None = None) -> None:
         """Do what the operator has asked. Without a clock, it is the time last heard."""
@@ -188,15 +176,13 @@ class Pipeline:
         self._collect_incidents()
         self._outbox.release()
 
-    def _take_block(self, samples: Sequence[Sample]) -> bool:
-        """The same as judging and reviewing each, but quicker. Return whether it could be done."""
-        node, times, columns = block = Block.of(samples)
+    def _take_block(self, block: Block) -> bool:
+        """The same as taking each sample in turn, but quicker. Return whether it could be done."""
         if (judged := self._analyst.judge_block(block)) is None:
             return False
-        for readings, verdicts in zip(columns, judged, strict=True):
-            self.changes.readings += zip(repeat(node), times, readings, verdicts, strict=False)
+        self.changes.readings.add_block(block, judged)
         if not self.watches.is_indifferent(block, judged):
-            for sample, *verdicts in zip(samples, *judged, strict=True):
+            for sample, *verdicts in zip(block.samples(), *judged, strict=True):
                 self._review(sample, verdicts)
         return True
 

@@ -8,10 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import groupby, islice
 from operator import itemgetter
 from pathlib import Path
-from typing import cast
 
 from gateway.errors import MotewatchError
 from gateway.ingest.untimed import assign_times
@@ -29,7 +27,6 @@ from gateway.wire.packet import Arrival, Dialect, Packet
 DEFAULT_PERIOD = MINUTE
 # Held in memory at a time: a batch of packets can bring fifty times as many.
 _MOST_READINGS = 20_000
-_ROWS_AT_A_TIME = 50
 
 
 @dataclass(frozen=True)
@@ -125,24 +122,14 @@ class Replay:
                 fresh = {id(arrival) for arrival in pruned.never_pruned(connection, unstored)}
             outcome.packets += len(fresh)
             outcome.known_packets += len(arrivals) - len(fresh)
-        for kind, items in groupby(batch, type):
-            if kind is Sample:
-                self._store_rows(pipeline, cast(Iterator[Sample], items))
-                continue
-            for arrival in cast(Iterator[Arrival], items):
-                if id(arrival) in fresh:
-                    pipeline.receive(arrival)
-                    self._commit_if_full(pipeline)
+        for item in batch:
+            if isinstance(item, Sample):
+                pipeline.add(item)
+            elif id(item) in fresh:
+                pipeline.receive(item)
+            if len(pipeline.changes.readings.times) >= _MOST_READINGS:
+                self._commit(pipeline)
         self._commit(pipeline)
-
-    def _store_rows(self, pipeline: Pipeline, samples: Iterator[Sample]) -> None:
-        while rows := list(islice(samples, _ROWS_AT_A_TIME)):
-            pipeline.add_all(rows)
-            self._commit_if_full(pipeline)
-
-    def _commit_if_full(self, pipeline: Pipeline) -> None:
-        if len(pipeline.changes.readings) >= _MOST_READINGS:
-            self._commit(pipeline)
 
     def _commit(self, pipeline: Pipeline) -> None:
         """The disk works on one batch while the next is judged."""

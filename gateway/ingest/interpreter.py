@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
 from typing import NamedTuple
 
 from gateway.detect.serialise import dump, load
 from gateway.ingest.series import Series
 from gateway.sensors.calibration import calibration_for
 from gateway.sensors.inputs import InputSettings
-from gateway.sensors.samples import Sample, samples_of
+from gateway.sensors.samples import Block, Sample
 from gateway.times import from_micros, to_micros
 from gateway.wire.codec import step_of
 from gateway.wire.messages import Data
@@ -37,7 +36,7 @@ class Interpretation(NamedTuple):
     format: str
     # None for a heartbeat, and wherever the packet does not name its origin.
     node: str | None = None
-    samples: Sequence[Sample] = ()
+    block: Block | None = None
     coefficients: Sequence[ChannelCoefficients] = ()
     duplicate: bool = False
     # The packet comes from a base station.
@@ -48,6 +47,10 @@ class Interpretation(NamedTuple):
     text: str | None = None
     details: Details = NO_DETAILS
     problem: str | None = None
+
+    @property
+    def samples(self) -> list[Sample]:
+        return self.block.samples() if self.block else []
 
 
 class LinkCounts(NamedTuple):
@@ -143,19 +146,20 @@ class Interpreter:
 
     def _interpretation(self, report: Report, times: list[float]) -> Interpretation:
         node = None if report.node is None else str(report.node)
-        samples: list[Sample] = []
+        block = None
         coefficients: list[ChannelCoefficients] = []
         if node is not None and report.columns:
             inputs = [column.input for column in report.columns]
             calibration = calibration_for(inputs, self._inputs(node))
-            rows = calibration.apply(report.columns)
-            samples = samples_of(times, repeat(node), rows)
+            if columns := calibration.convert(report.columns):
+                length = min(len(times), len(columns[0]))
+                block = Block(node, times[:length], [column[:length] for column in columns])
             if report.block:
                 coefficients = _coefficients(report.block, calibration.channels, times[0])
         return Interpretation(
             report.format,
             node,
-            samples,
+            block,
             coefficients,
             heartbeat=report.heartbeat,
             parent=None if report.parent is None else str(report.parent),

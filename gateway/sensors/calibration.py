@@ -76,6 +76,10 @@ class Calibration:
 
     def apply(self, columns: Sequence[Column]) -> list[tuple[Reading, ...]]:
         """The readings of each sample, oldest first."""
+        return list(zip(*self.convert(columns), strict=True))
+
+    def convert(self, columns: Sequence[Column]) -> list[list[Reading]]:
+        """The readings of each channel, oldest first."""
         readings: dict[str | None, list[Reading]] = {}
         for position in self._order:
             item, (_, counts, tolerance, alarms) = self._inputs[position], columns[position]
@@ -87,8 +91,7 @@ class Calibration:
                     for i, reading in enumerate(converted)
                 ]
             readings[item.name] = converted
-        kept = (readings[item.name] for item in self._inputs if item.channel)
-        return list(zip(*kept, strict=True))
+        return [readings[item.name] for item in self._inputs if item.channel]
 
 
 def calibration_for(inputs: Sequence[Input], settings: Mapping[str, InputSettings]) -> Calibration:

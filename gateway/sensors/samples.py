@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import repeat
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 
 class Reading(NamedTuple):
@@ -41,10 +41,8 @@ class Block(NamedTuple):
 
     node: str
     times: Sequence[float]
+    # Each is as long as `times`.
     columns: Sequence[Sequence[Reading]]
 
-    @classmethod
-    def of(cls, samples: Sequence[Sample]) -> Self:
-        """The samples must be one node's, each with the same channels in the same order."""
-        times, nodes, rows = zip(*samples, strict=True)
-        return cls(nodes[0], times, list(zip(*rows, strict=True)))
+    def samples(self) -> list[Sample]:
+        return samples_of(self.times, repeat(self.node), zip(*self.columns, strict=True))

@@ -4,8 +4,7 @@ import zlib
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from sqlalchemy import Table
 
@@ -14,7 +13,8 @@ from gateway.alerts.outbox import Message
 from gateway.detect.screening import judge_alone
 from gateway.detect.verdict import Verdict
 from gateway.ingest.interpreter import ChannelCoefficients
-from gateway.sensors.samples import Reading, Sample
+from gateway.sensors.samples import Sample
+from gateway.store.judged import JudgedReading, JudgedReadings
 from gateway.timebase import ClockStep
 from gateway.wire.packet import Arrival, Packet
 
@@ -29,10 +29,6 @@ class PacketRecord(NamedTuple):
     format: str
     node: str | None
     duplicate: bool
-
-
-# Node, time, reading and verdict; a plain tuple, since there are millions.
-JudgedReading = tuple[str, float, Reading, Verdict]
 
 
 @dataclass(slots=True)
@@ -59,7 +55,7 @@ class ModelRecord(NamedTuple):
 @dataclass(slots=True)
 class Changes:
     packets: list[PacketRecord] = field(default_factory=list)
-    readings: list[JudgedReading] = field(default_factory=list)
+    readings: JudgedReadings = field(default_factory=JudgedReadings)
     # No newer than their channel's newest, so they may be stored already.
     late_readings: list[JudgedReading] = field(default_factory=list)
     coefficients: list[tuple[str, ChannelCoefficients]] = field(default_factory=list)
@@ -78,6 +74,10 @@ class Changes:
     clock_steps: list[ClockStep] = field(default_factory=list)
     done_requests: set[int] = field(default_factory=set)
 
+    def __post_init__(self) -> None:
+        # A plain list may be given.
+        self.readings = JudgedReadings(self.readings)
+
     def __bool__(self) -> bool:
         return any(getattr(self, name) for name in self.__dataclass_fields__)
 
@@ -86,17 +86,17 @@ class Changes:
         """How far the clock has stepped since the last commit."""
         return sum(step.shift for step in self.clock_steps)
 
-    def add_readings(
-        self, samples: Sequence[Sample], judged: Sequence[Sequence[Verdict | None]]
-    ) -> None:
-        """Take each sample's verdicts, in which None marks a reading that came late."""
-        verdicts = chain.from_iterable(judged)
-        for time, node, readings in samples:
-            for reading in readings:
-                if verdict := next(verdicts):
-                    self.readings.append((node, time, reading, verdict))
-                else:
-                    self.late_readings.append((node, time, reading, judge_alone(reading)))
+    def add_sample(self, sample: Sample, verdicts: Sequence[Verdict | None]) -> None:
+        """None marks a reading that came late."""
+        time, node, readings = sample
+        if all(verdicts):
+            self.readings.add_sample(node, time, readings, cast("Sequence[Verdict]", verdicts))
+            return
+        for reading, verdict in zip(readings, verdicts, strict=True):
+            if verdict:
+                self.readings.append((node, time, reading, verdict))
+            else:
+                self.late_readings.append((node, time, reading, judge_alone(reading)))
 
     def put(self, table: Table, row: dict[str, Any]) -> None:
         key = tuple(row[column.name] for column in table.primary_key)

@@ -14,8 +14,9 @@ from sqlalchemy.dialects import postgresql, sqlite
 from gateway.errors import MotewatchError
 from gateway.store import operator, schema
 from gateway.store.bulk import Always, Columns, columns_of, insert_new, replace_rows, rows_of
-from gateway.store.changes import Changes, JudgedReading, checksum
+from gateway.store.changes import Changes, checksum
 from gateway.store.database import Database
+from gateway.store.judged import JudgedReadings
 from gateway.times import from_micros, to_micros
 
 _Row = tuple[Any, ...]
@@ -64,27 +65,26 @@ class Writer:
 
     def _write_readings(self, connection: Connection, changes: Changes) -> int:
         columns = self._columns(connection, changes.readings)
-        late = rows_of(self._columns(connection, changes.late_readings))
+        late = rows_of(self._columns(connection, JudgedReadings(changes.late_readings)))
         stored = insert_new(connection, schema.readings, columns)
         if stored < len(changes.readings):
             late += rows_of(columns)
         unstored = columns_of(_not_yet_stored(connection, late))
         return stored + insert_new(connection, schema.readings, unstored)
 
-    def _columns(self, connection: Connection, judged: Sequence[JudgedReading]) -> Columns:
+    def _columns(self, connection: Connection, judged: JudgedReadings) -> Columns:
         if not judged:
             return []
-        nodes, times, readings, verdicts = columns_of(judged)
-        names, values, raws, tolerances, alarms = columns_of(readings)
-        flags, kinds, _, expected, margins, _ = columns_of(verdicts)
+        names, values, raws, tolerances, alarms = columns_of(judged.readings)
+        flags, kinds, _, expected, margins, _ = columns_of(judged.verdicts)
         if not math.isfinite(sum(values)):
             values = [value if math.isfinite(value) else None for value in values]
         # SQLite's driver is slow over None, booleans and enums. It stores NaN as NULL.
         null = math.nan if self._database.path else None
         counted = raws.count(None) < len(raws) or any(tolerances)
         return [
-            self._ids(connection, nodes, names),
-            np.rint(np.array(times) * 1e6).astype(np.int64).tolist(),
+            self._ids(connection, judged.nodes, names),
+            np.rint(np.array(judged.times) * 1e6).astype(np.int64).tolist(),
             values,
             [null if raw is None else raw for raw in raws] if counted else Always.NULL,
             tolerances if counted else Always.ZERO,

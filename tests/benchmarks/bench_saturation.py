@@ -43,7 +43,7 @@ def give_history(db, crowd):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600)
-    parser.add_argument("--samples", type=int, default=1, help="in a packet: 1 to 16")
+    parser.add_argument("--samples", type=int, default=16, help="in a packet: 1 to 16")
     asked = parser.parse_args()
     configure_logs("warning")
     crowd = Crowd(asked.samples)
@@ -55,7 +55,10 @@ def main():
         try:
             gateway.wait_for_log("source is open")
             began, used = time.time(), cpu_seconds(gateway.process)
+            own = time.process_time()
             sent, size = saturate(port, crowd.frames(), asked.seconds)
+            # The same work in every run, so it shows how quick the machine was meanwhile.
+            sending = (time.process_time() - own) / (size / LINE)
             wait_until(lambda: number(db, "SELECT max(id) FROM packets") == sent)
             share = (cpu_seconds(gateway.process) - used) / (size / LINE)
             peak = peak_megabytes(gateway.process)
@@ -68,7 +71,8 @@ def main():
     print(
         f"{crowd.nodes} nodes, {size / asked.seconds:,.0f} bytes/s for {asked.seconds:g} s: "
         f"{sent:,} frames, {lost} lost; {readings:,} readings; {trained:,} models retrained; "
-        f"{share:.1%} of one core (target {TARGET:.0%}); {peak:.0f} MB"
+        f"{share:.1%} of one core (target {TARGET:.0%}); {peak:.0f} MB; "
+        f"sending took {sending:.1%}, a ratio of {share / sending:.1f}"
     )
     return int(lost > 0 or share >= TARGET or not trained)
 

@@ -78,7 +78,8 @@ def one_by_one(detector, samples):
 
 
 def together(detector, samples):
-    columns = detector.observe_block(Block.of(samples))
+    times, nodes, rows = zip(*samples, strict=True)
+    columns = detector.observe_block(Block(nodes[0], times, list(zip(*rows, strict=True))))
     assert not detector.due
     return one_by_one(detector, samples) if columns is None else list(zip(*columns, strict=True))
 
