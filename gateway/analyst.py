@@ -135,7 +135,7 @@ class Analyst:
         detector = self._screening.detector
         if state := resume.checkpoint(connection, _SCREENING).get(self._method):
             self._screening.state = load(ScreeningState, state)
-            detector.restore(resume.checkpoint(connection, _DETECTOR))
+            detector.restore(resume.LargeCheckpoint(connection, _DETECTOR))
         for stored_key, model in resume.models(connection):
             method, _, key = stored_key.partition("/")
             if method == self._method:

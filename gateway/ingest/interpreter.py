@@ -68,7 +68,7 @@ class LinkCounts(NamedTuple):
     reboots: int = 0
 
 
-@dataclass
+@dataclass(slots=True)
 class _Node:
     series: dict[str, Series] = field(default_factory=dict)
 

@@ -24,7 +24,7 @@ _DIGESTS_KEPT = 16
 _REPEAT_WINDOW = 600 * SECOND
 
 
-@dataclass
+@dataclass(slots=True)
 class Series:
     # In samples. `lost` stays None for packets that are not numbered.
     received: int = 0

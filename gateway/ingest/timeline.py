@@ -4,9 +4,14 @@ A packet can be delayed but never early, so "arrival minus age" is only an upper
 last sample was taken. A timeline follows the lowest of those bounds along the mote's own grid.
 """
 
+from array import array
+from collections.abc import Iterator, MutableSequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import chain
+from typing import Annotated, NamedTuple
+
+from pydantic import PlainSerializer, PlainValidator
 
 SECOND = 1_000_000
 # The grid may slip later by this share of the time that passes: more than a crystal drifts.
@@ -37,13 +42,21 @@ class Block(NamedTuple):
         return self.end - self.first
 
 
-class Receipt(NamedTuple):
-    first: int
-    end: int
-    digest: int
+def _unpack_receipts(stored: list[int] | list[list[int]]) -> MutableSequence[int]:
+    """A stored receipt may also be a list of its own."""
+    rows = (entry if isinstance(entry, list) else [entry] for entry in stored)
+    return array("q", chain.from_iterable(rows))
 
 
-@dataclass
+# The `first`, `end` and `digest` of one block after another, in a sixth of the memory of tuples.
+Receipts = Annotated[
+    MutableSequence[int],
+    PlainValidator(_unpack_receipts),
+    PlainSerializer(list, return_type=list[int]),
+]
+
+
+@dataclass(slots=True)
 class Gap:
     """Samples `first` to `end` - 1 have not come; no time between `after` and `before` is used."""
 
@@ -87,7 +100,7 @@ class Gap:
         return [part for part in parts if part.first < part.end]
 
 
-@dataclass
+@dataclass(slots=True)
 class Timeline:
     boot: int
     # The number after the highest sample so far, and that sample's time and period.
@@ -97,7 +110,7 @@ class Timeline:
     # Packets are coming faster than their period allows, so arrival times prove nothing.
     hurried: bool = False
     gaps: list[Gap] = field(default_factory=list)
-    receipts: list[Receipt] = field(default_factory=list)
+    receipts: Receipts = field(default_factory=lambda: array("q"))
     # How far behind the grid the last few packets were, and how many in a row kept pace.
     lags: list[int] = field(default_factory=lambda: [0])
     paced: int = 0
@@ -166,15 +179,18 @@ class Timeline:
         return times
 
     def remember(self, block: Block) -> None:
-        self.receipts.append(Receipt(block.first, block.end, block.digest))
-        del self.receipts[:-_RECEIPTS_KEPT]
+        self.receipts.extend((block.first, block.end, block.digest))
+        del self.receipts[: -3 * _RECEIPTS_KEPT]
 
     def has_seen(self, block: Block) -> bool:
-        return block.first < self.end and (block.first, block.end, block.digest) in self.receipts
+        return block.first < self.end and (block.first, block.end, block.digest) in self._received()
 
     def contradicts(self, block: Block) -> bool:
         """Other samples have come under some of the same numbers."""
-        return any(seen.first < block.end and block.first < seen.end for seen in self.receipts)
+        return any(first < block.end and block.first < end for first, end, _ in self._received())
+
+    def _received(self) -> Iterator[tuple[int, int, int]]:
+        return zip(self.receipts[::3], self.receipts[1::3], self.receipts[2::3], strict=True)
 
 
 def on_grid(last: int, block: Block) -> list[int]:

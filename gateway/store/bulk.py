@@ -21,7 +21,9 @@ class Always(Enum):
 Columns = Sequence[Sequence[Any] | Always]
 
 # Each statement lets go of the interpreter, and must then wait to have it back.
-_ROWS_A_STATEMENT = (1024, 256, 64, 16, 4, 1)
+_ROWS_A_STATEMENT = (512, 128, 32, 8, 1)
+# Models and checkpoints are large, and a statement keeps a copy of what it was last given.
+_REPLACED_A_STATEMENT = (16, 4, 1)
 
 
 def columns_of(rows: Sequence[Sequence[Any]]) -> list[Sequence[Any]]:
@@ -59,7 +61,7 @@ def _insert(connection: Connection, table: Table, columns: Columns, *, replacing
     for place, column in enumerate(bound):
         cells[place::width] = column
     stored = done = 0
-    for rows in _ROWS_A_STATEMENT:
+    for rows in _REPLACED_A_STATEMENT if replacing else _ROWS_A_STATEMENT:
         size = rows * width
         if starts := range(done, len(cells) - size + 1, size):
             batches = [tuple(cells[start : start + size]) for start in starts]

@@ -37,6 +37,27 @@ def checkpoint(connection: Connection, owner: str) -> dict[str, bytes]:
     return {part: bytes(data) for part, data in rows}
 
 
+class LargeCheckpoint(Mapping[str, bytes]):
+    """Reads each part when it is asked for, so that they are never all in memory."""
+
+    def __init__(self, connection: Connection, owner: str) -> None:
+        table = schema.checkpoints
+        self._connection = connection
+        self._parts = list(connection.scalars(select(table.c.part).filter_by(owner=owner)))
+        self._data = select(table.c.data).filter_by(owner=owner, part=bindparam("part"))
+
+    def __len__(self) -> int:
+        return len(self._parts)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._parts)
+
+    def __getitem__(self, part: str) -> bytes:
+        if (data := self._connection.scalar(self._data, {"part": part})) is None:
+            raise KeyError(part)
+        return bytes(data)
+
+
 def state(connection: Connection, owner: str, kind: type[T]) -> T:
     """A checkpoint of one part, or a fresh state if there is none that can be read."""
     try:

@@ -48,8 +48,8 @@ class Som:
 
     def nearest_one(self, vector: Floats) -> Floats:
         """`nearest` for one vector, without checks."""
-        centred, half_norms = self._search
-        unit: Floats = self.units[(centred.dot(vector - self._centre) - half_norms).argmax()]
+        scores = self.units.dot(vector - self._centre) - self._half_norms
+        unit: Floats = self.units[scores.argmax()]
         return unit
 
     def errors(self, vectors: ArrayLike) -> Floats:
@@ -67,9 +67,9 @@ class Som:
         return centre
 
     @cached_property
-    def _search(self) -> tuple[Floats, Floats]:
-        centred = self.units - self._centre
-        return centred, (centred**2).sum(axis=1) / 2
+    def _half_norms(self) -> Floats:
+        norms: Floats = ((self.units - self._centre) ** 2).sum(axis=1)
+        return norms / 2
 
 
 def train_som(
