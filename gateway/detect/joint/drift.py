@@ -18,7 +18,7 @@ MOST_PER_SLOT = 2.5
 SUSPECT_WEIGHT, FAULT_WEIGHT = 4.0, 14.0
 # In accuracies: the least difference that is worth a message.
 REPORTED = 4.0
-# Without zones, a probe's neighbours may lie in piles that were not turned with its own.
+# Without zones, a probe's neighbours may lie in piles that are turned on other days than its own.
 REHEATING = 36 * HOUR
 # A day this many deviations from the usual one, with the neighbours alike, is weather.
 UNSEASONAL = 3.0
@@ -80,12 +80,13 @@ def judge_departure(channel: Channel) -> Verdict | None:
 def _compare(
     channel: Channel, relations: list[tuple[Channel, Relation]], slot: int
 ) -> Comparison | None:
-    if slot * SLOT - channel.track.turned < REHEATING and not channel.zone_mates:
+    if _is_reheating_apart(channel, channel, slot):
         return None
     level = channel.track.diary.level(slot)
     opinions = []
     for other, relation in relations:
-        if math.isfinite(theirs := other.track.diary.level(slot, clean=True)):
+        theirs = other.track.diary.level(slot, clean=True)
+        if math.isfinite(theirs) and not _is_reheating_apart(other, channel, slot):
             expected, spread = relation.predict(slot, theirs)
             spread = math.hypot(spread, channel.accuracy / 2)
             opinions.append((Comparison(level - expected, spread, 1), other))
@@ -103,6 +104,10 @@ def _compare(
         return closest._replace(witnesses=len(ranked))
     residual = middle.residual if low.residual * high.residual > 0 else 0.0
     return Comparison(residual, middle.spread, len(ranked))
+
+
+def _is_reheating_apart(turned: Channel, judged: Channel, slot: int) -> bool:
+    return slot * SLOT - turned.track.turned < REHEATING and not judged.zone_mates
 
 
 def _settle_between_two(

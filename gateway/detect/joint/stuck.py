@@ -98,8 +98,13 @@ def _reason(channel: Channel, time: float, lasted: float) -> str | None:
     if repeats.run >= BEYOND_DOUBT * habit and moved >= enough:
         return f", though it moved {channel.amount(moved)} in the same hours yesterday"
     if repeats.run >= BEYOND_DOUBT * max(habit, 16) and lasted >= 6 * HOUR and repeats.share < 0.9:
-        return ", far longer than ever before"
+        return None if _is_rounded(channel) else ", far longer than ever before"
     return None
+
+
+def _is_rounded(channel: Channel) -> bool:
+    """A table's coarse values flicker at the edge of a step, and then rest for hours within it."""
+    return channel.track.raw is None and channel.track.quantum > channel.accuracy / 2
 
 
 def _span(channel: Channel, start: float, end: float) -> float:

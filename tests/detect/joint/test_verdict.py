@@ -286,3 +286,29 @@ def test_a_map_that_does_worse_on_the_newest_blocks_is_not_promoted():
     current = shapes.train_map(calm, 0.01, None)
     assert shapes.train_map(np.vstack([wild, calm[:50]]), 0.01, current) is current
     assert shapes.train_map(wild, 0.01, current) is not current
+
+
+def test_a_pile_is_not_blamed_when_others_that_it_tracked_are_turned():
+    def piles(node, hours):
+        turned = 18 * math.exp((80 - hours) / 9) if node != "1" and hours >= 80 else 0
+        return 60 + 3 * math.sin(hours / 5) - turned
+
+    run = Run(series(120, piles, nodes="1234"))
+    assert set(neighbours_in(run.models["1/compost_temperature"])) <= {"2", "3", "4"}
+    assert (run.faults, set(run.events)) == ({}, {(node, "turning") for node in "234"})
+    assert run.flagged("1", 80) == 0
+
+
+@pytest.mark.parametrize(("step", "faults"), [(1.0, set()), (0.1, {("1", "stuck")})])
+def test_rest_within_a_step_is_no_fault_where_a_table_is_rounded_coarsely(step, faults):
+    random = Random(3)
+
+    def moisture(hours):
+        flickering = hours < 30 and random.random() < 0.12
+        return 30 + step * flickering
+
+    samples = (
+        Sample(START + moment, "1", (Reading("soil_moisture", moisture(moment / HOUR)),))
+        for moment in range(0, 80 * 3600, 300)
+    )
+    assert set(Run(samples).faults) == faults
