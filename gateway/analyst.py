@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import structlog
 from sqlalchemy import Connection
@@ -19,6 +20,7 @@ from gateway.sensors.samples import Block, Sample
 from gateway.store import resume
 from gateway.store.changes import Changes, ModelRecord
 from gateway.store.errors import StoreError
+from gateway.store.spool import spool
 from gateway.timebase import Timebase
 from gateway.times import DAY, MINUTE, to_micros
 from gateway.training import Trainer
@@ -117,11 +119,13 @@ class Analyst:
         with self._containing("to take a fault as normal"):
             self._screening.detector.accept(node)
 
-    def hand_over(self, changes: Changes, checkpoint: bool) -> None:
+    def hand_over(self, changes: Changes, checkpoint: bool, folder: Path | None = None) -> None:
+        """A large checkpoint waits in `folder`."""
         self._adopt_finished()
         if checkpoint:
             with self._containing("to save its state"):
-                changes.checkpoints[_DETECTOR] = self._screening.detector.checkpoint()
+                parts = self._screening.detector.checkpoint_parts
+                changes.checkpoints[_DETECTOR] = spool(parts, folder)
                 changes.checkpoints[_SCREENING] = {self._method: dump(self._screening.state)}
         changes.models.update(self._models)
         changes.counters.update(self._errors)

@@ -154,7 +154,8 @@ class Pipeline:
         changes = self.changes
         everything = detector_checkpoint or bool(changes.done_requests or changes.clock_steps)
         alerted = self._collect_incidents()
-        self._analyst.hand_over(changes, everything)
+        path = self._database.path
+        self._analyst.hand_over(changes, everything, path and path.parent)
         if checkpoint or everything or alerted:
             changes.checkpoints[_WATCHES] = {"": dump(self.watches.state)}
         self._intake.hand_over(changes)

@@ -1,7 +1,7 @@
 """The interface between the pipeline and a way of judging readings."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -68,6 +68,10 @@ class Detector(ABC):
     @abstractmethod
     def checkpoint(self) -> dict[str, bytes]:
         """Serialise all that was learned, adopted models aside, in parts of at most one node."""
+
+    def checkpoint_parts(self) -> Iterable[tuple[str, bytes]]:
+        """`checkpoint`, for a detector that can make its parts one at a time."""
+        return self.checkpoint().items()
 
     @abstractmethod
     def restore(self, parts: Mapping[str, bytes]) -> None:

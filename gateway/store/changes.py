@@ -2,7 +2,7 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, cast
 
@@ -65,7 +65,7 @@ class Changes:
     # None removes the model.
     models: dict[str, ModelRecord | None] = field(default_factory=dict)
     # Each owner's parts replace all that it had stored.
-    checkpoints: dict[str, dict[str, bytes]] = field(default_factory=dict)
+    checkpoints: dict[str, Mapping[str, bytes]] = field(default_factory=dict)
     # Single parts, by owner and part, that leave the owner's others alone.
     checkpoint_parts: dict[tuple[str, str], bytes] = field(default_factory=dict)
     # Whole rows of any other table, by primary key, to be added or replaced.

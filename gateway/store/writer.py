@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache, partial
+from itertools import islice
 from operator import getitem
 from typing import Any
 
@@ -20,6 +21,7 @@ from gateway.store.judged import JudgedReadings
 from gateway.times import from_micros, to_micros
 
 _Row = tuple[Any, ...]
+_PARTS_AT_A_TIME = 16
 
 
 class Writer:
@@ -151,8 +153,9 @@ def _write_state(connection: Connection, changes: Changes) -> None:
     replace_rows(connection, schema.models, models)
     for owner, parts in changes.checkpoints.items():
         connection.execute(delete(schema.checkpoints).filter_by(owner=owner))
-        rows = [{"owner": owner, "part": part, "data": data} for part, data in parts.items()]
-        replace_rows(connection, schema.checkpoints, rows)
+        rows = ({"owner": owner, "part": part, "data": data} for part, data in parts.items())
+        while few := list(islice(rows, _PARTS_AT_A_TIME)):
+            replace_rows(connection, schema.checkpoints, few)
     single = [{"owner": o, "part": p, "data": d} for (o, p), d in changes.checkpoint_parts.items()]
     replace_rows(connection, schema.checkpoints, single)
     for table, keyed in changes.rows.items():

@@ -94,7 +94,7 @@ def broken(*_):
 
 
 def test_a_detector_that_raises_is_reported_and_limits_still_work(shed, db, monkeypatch):
-    for method in ("observe", "checkpoint"):
+    for method in ("observe", "checkpoint_parts"):
         monkeypatch.setattr(JointDetector, method, broken)
     shed.start(limits=[TOO_HOT])
     rounds(shed, {1: Mote(1), 2: Mote(2)}, 5, hot=[2])

@@ -1,6 +1,6 @@
 """The default detector: keeps every channel's context, and asks the judge about each reading."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from gateway.detect.detector import Detector, Farm, Training
@@ -106,10 +106,11 @@ class JointDetector(Detector):
             channel.adopt(habits)
 
     def checkpoint(self) -> dict[str, bytes]:
-        return {
-            node: dump(NodeState({name: channel.track for name, channel in channels.items()}))
-            for node, channels in self._nodes.items()
-        }
+        return dict(self.checkpoint_parts())
+
+    def checkpoint_parts(self) -> Iterator[tuple[str, bytes]]:
+        for node, channels in self._nodes.items():
+            yield node, dump(NodeState({name: channel.track for name, channel in channels.items()}))
 
     def restore(self, parts: Mapping[str, bytes]) -> None:
         for node, data in parts.items():
