@@ -22,7 +22,8 @@ def spool(make_parts: Callable[[], Parts], folder: Path | None) -> Mapping[str, 
 
 class _Spool(Mapping[str, bytes]):
     def __init__(self, parts: Parts, folder: Path | None) -> None:
-        self._file = SpooledTemporaryFile(MOST_IN_MEMORY, dir=folder and str(folder))  # noqa: SIM115
+        where = str(folder) if folder else None
+        self._file = SpooledTemporaryFile(MOST_IN_MEMORY, dir=where)  # noqa: SIM115
         weakref.finalize(self, _discard, self._file)
         self._places = {key: (self._file.tell(), self._file.write(data)) for key, data in parts}
         self._file.flush()
