@@ -23,7 +23,8 @@ Columns = Sequence[Sequence[Any] | Always]
 # Each statement lets go of the interpreter, and must then wait to have it back.
 _ROWS_A_STATEMENT = (512, 128, 32, 8, 1)
 # Models and checkpoints are large, and a statement keeps a copy of what it was last given.
-_REPLACED_A_STATEMENT = (16, 4, 1)
+MOST_REPLACED = 16
+_REPLACED_A_STATEMENT = (MOST_REPLACED, 4, 1)
 
 
 def columns_of(rows: Sequence[Sequence[Any]]) -> list[Sequence[Any]]:
@@ -65,14 +66,14 @@ def _insert(connection: Connection, table: Table, columns: Columns, *, replacing
         size = rows * width
         if starts := range(done, len(cells) - size + 1, size):
             batches = [tuple(cells[start : start + size]) for start in starts]
-            sql = _statement(table, row, rows, replacing)
+            sql = _statement(connection.dialect.name, table, row, rows, replacing)
             stored += connection.exec_driver_sql(sql, batches).rowcount
             done += size * len(starts)
     return stored
 
 
 @cache
-def _statement(table: Table, row: str, rows: int, replacing: bool) -> str:
+def _statement(dialect: str, table: Table, row: str, rows: int, replacing: bool) -> str:
     names = [column.name for column in table.columns if replacing or column.name != "id"]
     values = ", ".join([f"({row})"] * rows)
     conflict = "DO NOTHING"
@@ -80,4 +81,6 @@ def _statement(table: Table, row: str, rows: int, replacing: bool) -> str:
         keys = table.primary_key.columns.keys()
         others = ", ".join(f"{name} = excluded.{name}" for name in names if name not in keys)
         conflict = f"({', '.join(keys)}) DO UPDATE SET {others}"
-    return f"INSERT INTO {table.name} ({', '.join(names)}) VALUES {values} ON CONFLICT {conflict}"
+    # Any error ends the whole transaction, so SQLite need not be ready to undo one statement.
+    verb = "INSERT OR FAIL" if dialect == "sqlite" else "INSERT"
+    return f"{verb} INTO {table.name} ({', '.join(names)}) VALUES {values} ON CONFLICT {conflict}"

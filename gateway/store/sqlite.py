@@ -158,6 +158,9 @@ def _configure(connection: Any, _: object) -> None:
 
 def _configure_for_bulk(connection: Any, record: object) -> None:
     _configure(connection, record)
-    # Or each page that an insert of many rows touches is first copied to a temporary file.
+    # The writer checks its references once a commit. SQLite would for each row, and would copy
+    # every page that a statement touches, in case it had to undo that statement alone.
+    connection.execute("PRAGMA foreign_keys=OFF")
+    # A statement that replaces rows still makes such copies.
     connection.execute("PRAGMA temp_store=MEMORY")
     connection.execute(f"PRAGMA wal_autocheckpoint={_WAL_PAGES}")

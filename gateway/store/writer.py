@@ -1,11 +1,11 @@
 """Writes a set of changes in one durable transaction."""
 
 import math
+import struct
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cache, partial
+from functools import cache
 from itertools import islice
-from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -14,14 +14,22 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from gateway.errors import MotewatchError
 from gateway.store import operator, schema
-from gateway.store.bulk import Always, Columns, columns_of, insert_new, replace_rows, rows_of
+from gateway.store.bulk import (
+    MOST_REPLACED,
+    Always,
+    Columns,
+    columns_of,
+    insert_new,
+    replace_rows,
+    rows_of,
+)
 from gateway.store.changes import Changes, checksum
 from gateway.store.database import Database
 from gateway.store.judged import JudgedReadings
+from gateway.store.references import ChannelIds, check_references
 from gateway.times import from_micros, to_micros
 
 _Row = tuple[Any, ...]
-_PARTS_AT_A_TIME = 16
 
 
 class Writer:
@@ -30,40 +38,32 @@ class Writer:
         if database.path is None:
             _refuse_a_copy(database)
         self._database = database
-        self._channel_ids: dict[str, dict[str, int]] = {}
+        self._channels = ChannelIds()
 
     def commit(self, changes: Changes) -> int:
         """Store all the changes or, raising StoreError, none. Return the count of new readings."""
         try:
             self._database.become_writer()
             with self._database.writing_in_bulk() as connection:
-                self._write_packets(connection, changes)
+                self._channels.follow(connection)
+                _write_packets(connection, changes)
+                self._write_coefficients(connection, changes)
                 stored = self._write_readings(connection, changes)
                 _write_state(connection, changes)
                 _write_clock_steps(connection, changes)
         except BaseException:
             # Channels created in the failed transaction are gone again.
-            self._channel_ids.clear()
+            self._channels.forget()
             raise
         return stored
 
-    def _write_packets(self, connection: Connection, changes: Changes) -> None:
-        packets = [
-            (to_micros(time), checksum(packet), packet.dialect.value, packet.data, *rest)
-            for (time, packet), *rest in changes.packets
-        ]
-        blocks = [
-            (
-                self._channel_id(connection, node, channel),
-                to_micros(first_time),
-                mode,
-                *sizes,
-                str(list(values)).replace(" ", ""),
-            )
-            for node, (channel, mode, first_time, *sizes, values) in changes.coefficients
-        ]
-        insert_new(connection, schema.packets, columns_of(packets))
-        insert_new(connection, schema.coefficients, columns_of(blocks))
+    def _write_coefficients(self, connection: Connection, changes: Changes) -> None:
+        if not changes.coefficients:
+            return
+        nodes, blocks = columns_of(changes.coefficients)
+        names, modes, times, *sizes, values = columns_of(blocks)
+        ids, texts = self._channels.of(connection, nodes, names), list(map(_as_json, values))
+        insert_new(connection, schema.coefficients, [ids, _micros(times), modes, *sizes, texts])
 
     def _write_readings(self, connection: Connection, changes: Changes) -> int:
         columns = self._columns(connection, changes.readings)
@@ -85,8 +85,8 @@ class Writer:
         null = math.nan if self._database.path else None
         counted = raws.count(None) < len(raws) or any(tolerances)
         return [
-            self._ids(connection, judged.nodes, names),
-            np.rint(np.array(judged.times) * 1e6).astype(np.int64).tolist(),
+            self._channels.of(connection, judged.nodes, names),
+            _micros(judged.times),
             values,
             [null if raw is None else raw for raw in raws] if counted else Always.NULL,
             tolerances if counted else Always.ZERO,
@@ -97,20 +97,32 @@ class Writer:
             [null if margin is None else margin for margin in margins],
         ]
 
-    def _ids(self, connection: Connection, nodes: Sequence[str], names: Sequence[str]) -> list[int]:
-        try:
-            return list(map(getitem, map(self._channel_ids.__getitem__, nodes), names))
-        except KeyError:
-            return list(map(partial(self._channel_id, connection), nodes, names))
 
-    def _channel_id(self, connection: Connection, node: str, name: str) -> int:
-        known = self._channel_ids.setdefault(node, {})
-        if name not in known:
-            table = schema.channels
-            found = connection.scalar(select(table.c.id).filter_by(node=node, name=name))
-            added = insert(table).values(node=node, name=name).returning(table.c.id)
-            known[name] = found or connection.execute(added).scalar_one()
-        return known[name]
+def _micros(times: Sequence[float]) -> list[int]:
+    micros: list[int] = np.rint(np.frombuffer(_packed(times)) * 1e6).astype(np.int64).tolist()
+    return micros
+
+
+def _packed(numbers: Sequence[float]) -> bytes:
+    """Several times as quick as NumPy's own reading of a list."""
+    return struct.pack(f"{len(numbers)}d", *numbers)
+
+
+def _as_json(numbers: tuple[int, ...]) -> str:
+    return _json_pattern(len(numbers)) % numbers
+
+
+@cache
+def _json_pattern(length: int) -> str:
+    return f"[{','.join(['%d'] * length)}]"
+
+
+def _write_packets(connection: Connection, changes: Changes) -> None:
+    packets = [
+        (to_micros(time), checksum(packet), packet.dialect.value, packet.data, *rest)
+        for (time, packet), *rest in changes.packets
+    ]
+    insert_new(connection, schema.packets, columns_of(packets))
 
 
 def _refuse_a_copy(database: Database) -> None:
@@ -146,7 +158,7 @@ def _not_yet_stored(connection: Connection, rows: Iterable[_Row]) -> list[_Row]:
 def _write_state(connection: Connection, changes: Changes) -> None:
     replace_rows(connection, schema.nodes, _as_rows(changes.nodes.values()))
     upsert(connection, schema.incidents, _as_rows(changes.incidents.values()))
-    upsert(connection, schema.outbox, _as_rows(changes.messages.values()))
+    _upsert_checked(connection, schema.outbox, _as_rows(changes.messages.values()))
     for key in [key for key, model in changes.models.items() if model is None]:
         connection.execute(delete(schema.models).filter_by(key=key))
     models = [{"key": key, **model._asdict()} for key, model in changes.models.items() if model]
@@ -154,18 +166,23 @@ def _write_state(connection: Connection, changes: Changes) -> None:
     for owner, parts in changes.checkpoints.items():
         connection.execute(delete(schema.checkpoints).filter_by(owner=owner))
         rows = ({"owner": owner, "part": part, "data": data} for part, data in parts.items())
-        while few := list(islice(rows, _PARTS_AT_A_TIME)):
+        while few := list(islice(rows, MOST_REPLACED)):
             replace_rows(connection, schema.checkpoints, few)
     single = [{"owner": o, "part": p, "data": d} for (o, p), d in changes.checkpoint_parts.items()]
     replace_rows(connection, schema.checkpoints, single)
     for table, keyed in changes.rows.items():
-        upsert(connection, table, list(keyed.values()))
+        _upsert_checked(connection, table, list(keyed.values()))
     if changes.counters:
         counted = [{"name": name, "value": value} for name, value in changes.counters.items()]
         connection.execute(_counting(connection.dialect.name), counted)
     if changes.done_requests:
         done = schema.requests.c.id.in_(changes.done_requests)
         connection.execute(update(schema.requests).where(done).values(done=True))
+
+
+def _upsert_checked(connection: Connection, table: Table, rows: list[dict[str, Any]]) -> None:
+    check_references(connection, table, rows)
+    upsert(connection, table, rows)
 
 
 def _as_rows(records: Iterable[Any]) -> list[dict[str, Any]]:
@@ -204,5 +221,6 @@ def _counting(dialect: str) -> Insert:
 
 
 def upsert(connection: Connection, table: Table, rows: Sequence[dict[str, Any]]) -> None:
+    """Slower than `replace_rows`, but a key may come twice."""
     if rows:
         connection.execute(_replacing(connection.dialect.name, table), rows)

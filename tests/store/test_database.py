@@ -87,6 +87,27 @@ def test_a_failed_commit_stores_nothing_and_can_be_repeated(database):
     assert (reading.time, reading.value, reading.raw) == (START + 0.000001, None, 1023)
 
 
+def test_a_bad_row_takes_back_the_rows_before_it_in_its_statement(database):
+    judged = [("1", START + step, Reading("light", 2.5, raw=7), GOOD) for step in range(8)]
+    judged[5] = ("1", START + 5, Reading("light", 2.5, 7, tolerance=None), GOOD)
+    writer = Writer(database)
+    with pytest.raises(StoreError):
+        writer.commit(Changes(readings=judged))
+    assert writer.commit(Changes(readings=judged[:5])) == 5
+
+
+def test_a_channel_deleted_by_hand_is_added_again_for_its_next_reading(database):
+    writer = Writer(database)
+    writer.commit(Changes(readings=[(n, START, Reading("light", 1.0), GOOD) for n in "12"]))
+    with database.writing() as connection:
+        connection.execute(schema.readings.delete().filter_by(channel_id=1))
+        connection.execute(schema.channels.delete().filter_by(id=1))
+    writer.commit(Changes(readings=[(n, START + 1, Reading("light", 2.0), GOOD) for n in "12"]))
+    with database.reading() as connection:
+        latest = queries.latest_readings(connection)
+    assert sorted((reading.node, reading.value) for reading in latest) == [("1", 2.0), ("2", 2.0)]
+
+
 @pytest.mark.parametrize("count", [1, 5, 1400])
 @pytest.mark.parametrize(
     ("odd_reading", "odd_verdict"),
