@@ -32,7 +32,7 @@ log = structlog.get_logger()
 TICK = 0.1
 BATCH = 500
 # On a busy line, packets are left to gather this long: a turn's first ones cost the most.
-GATHER = 0.25
+GATHER = 0.5
 BUSY = 5
 
 
