@@ -27,6 +27,7 @@ from gateway.store.errors import DamagedError, UnavailableError
 from gateway.store.sqlite import SqliteFile
 from gateway.times import Clock
 from gateway.upkeep.systemd import SystemdService
+from gateway.web.server import NoPasswordError
 from gateway.web.settings import OFF
 
 log = structlog.get_logger()
@@ -107,9 +108,10 @@ class Supervisor:
         try:
             services = services_for(around(config))
         except MotewatchError as error:
-            if not (self._damage or _replaces_a_damaged_one(database)):
+            # The password may have gone with a damaged file, and fresh damage must be reported.
+            lost = isinstance(error, NoPasswordError) and _replaces_a_damaged_one(database)
+            if not (lost or self._damage):
                 raise
-            # Its password may have gone with the old file, at this start or an earlier one.
             log.error("running without a console", why=str(error))
             closed = config.model_copy(update={"console": config.console.listening_on(OFF)})
             services = services_for(around(closed))

@@ -30,13 +30,17 @@ _MOST_CONNECTIONS = 200
 _MOST_AT_WORK = 6
 
 
+class NoPasswordError(MotewatchError):
+    """Other machines could reach the console, and it has no password."""
+
+
 def listen_on(address: Address, database: Database) -> socket.socket:
     """Visitors wait in the socket's queue until the server starts."""
     try:
         family, _, _, _, place = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0]
         with database.reading() as connection:
             if not is_loopback(str(place[0])) and access.password_hash(connection) is None:
-                raise MotewatchError(
+                raise NoPasswordError(
                     f"the console needs a password to listen on {address}; "
                     f"set one with `motewatch password --db {database.name}`"
                 )

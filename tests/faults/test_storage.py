@@ -181,6 +181,18 @@ def test_a_password_lost_to_damage_closes_the_console_but_stops_no_later_start(s
         assert number(db, "SELECT count(*) FROM readings") == stored
 
 
+def test_earlier_damage_does_not_hide_that_the_consoles_port_is_taken(shed, db):
+    mote = with_history(db)
+    spoil(db, 1)
+    shed.start()
+    rounds(shed, {1: mote}, 2)
+    shed.stop()
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        listen = f"127.0.0.1:{taken.getsockname()[1]}"
+        with pytest.raises(MotewatchError, match="already in use"):
+            shed.start(console={"listen": listen}).stop()
+
+
 def newer_after_a_power_cut(path):
     source = path.with_name("source.db")
     Database(source, create=True).close()
