@@ -136,8 +136,8 @@ def _learn_clean(channel: Channel, size: float, calming: bool) -> None:
     # The first clean reading's step starts from a doubted one.
     if size > diary.step and run > 1:
         diary.step = size
-    if track.roughest > diary.roughness and run > BENDS and track.roughness > diary.roughness:
-        diary.roughness = track.roughest
+    if track.roughest > diary.roughness and run > BENDS:
+        diary.roughness = max(diary.roughness, track.roughness)
     if track.count % shapes.OFFERED_EVERY == 0 and run > shapes.BLOCK:
         track.shapes.offer(diary.slot or 0, track.unexplained)
 

@@ -221,6 +221,7 @@ class Track:
 
     @property
     def roughness(self) -> float:
+        """Working it out also tightens the bound, `roughest`."""
         full = len(self.bends) == BENDS and self.count > BENDS + 1
         self.roughest = roughness_of(self.bends) if full else math.inf
         return self.roughest if full else 0.0
