@@ -41,14 +41,15 @@ class LinkWatch:
         link.lost_per_arrival = max(link.lost_per_arrival * (1 - 1 / MEMORY) + ratio / MEMORY, 0.0)
         link.received, link.lost = received, lost
         loss = link.lost_per_arrival / (1 + link.lost_per_arrival)
-        place = self._places.of_node(node)
+        topic = f"link/{node}"
         if loss >= POOR:
             summary = (
-                f"{place}: about {loss:.0%} of what it sends is lost. "
+                f"{self._places.of_node(node)}: about {loss:.0%} of what it sends is lost. "
                 "Raise its antenna, or put another node between it and the base station."
             )
             finding = Finding(Kind.LINK, Severity.WARNING, summary)
             zone = self._places.zones.get(node)
-            self._book.report(now, f"link/{node}", finding, node=node, zone=zone)
-        elif loss <= RECOVERED:
-            self._book.close(now, f"link/{node}", f"{place}: its radio link is good again.")
+            self._book.report(now, topic, finding, node=node, zone=zone)
+        elif loss <= RECOVERED and topic in self._book.open:
+            ending = f"{self._places.of_node(node)}: its radio link is good again."
+            self._book.close(now, topic, ending)

@@ -37,7 +37,8 @@ DEFAULT_TOLERANCE = {
 # These are converted with the help of the SHT11's temperature.
 COMPENSATED = frozenset({ProbeKind.SHT11_HUMIDITY, ProbeKind.THERMOCOUPLE_K})
 
-_ON_ADC = frozenset(ProbeKind) - {ProbeKind.SHT11_TEMPERATURE, ProbeKind.SHT11_HUMIDITY}
+_NAMES = {ProbeKind.SHT11_TEMPERATURE: "temperature", ProbeKind.SHT11_HUMIDITY: "humidity"}
+_ON_ADC = frozenset(ProbeKind) - _NAMES.keys()
 _FULL_SCALES = {ProbeKind.SHT11_TEMPERATURE: 16383}
 
 
@@ -53,7 +54,7 @@ class Probe(NamedTuple):
     @property
     def name(self) -> str:
         """The input's name in the configuration file."""
-        return f"adc{self.port}" if self.on_adc else ("temperature", "humidity")[self.kind]
+        return _NAMES.get(self.kind) or f"adc{self.port}"
 
     @property
     def label(self) -> str:
