@@ -17,15 +17,15 @@ from fitting.faults import Injected, spoil
 from fitting.radio import through_the_radio
 from fitting.series import SIMULATED, SITES, Network, Node, networks_at
 from gateway.clock.times import DAY, HOUR
+from gateway.detect.default.classifier import FaultClassifier, FaultQuestion, Likelihood, Weight
 from gateway.detect.default.context import Channel
 from gateway.detect.default.detector import DefaultDetector
-from gateway.detect.default.diary import hour_of
 from gateway.detect.default.evidence.jitter import LONG
 from gateway.detect.default.evidence.leaps import RETURNED, share_left
 from gateway.detect.default.evidence.stillness import AFTERWARDS
-from gateway.detect.default.memory import Standing
-from gateway.detect.default.sudden import EARLIEST
-from gateway.detect.default.weighing import Answer, Question, Scales, Weight
+from gateway.detect.default.hourly_history import hour_of
+from gateway.detect.default.judges.sudden import EARLIEST
+from gateway.detect.default.memory import HourlyLevel
 from gateway.detect.detector import Farm
 from gateway.sensors.quantities import quantity_of
 
@@ -61,28 +61,28 @@ class Truth:
         return int(self.times.searchsorted(time))
 
 
-class Recorder(Scales):
+class Recorder(FaultClassifier):
     """Notes each question with its true answer, and says no, so that no weights are needed."""
 
     def __init__(self) -> None:
         super().__init__({})
         self.truths: dict[tuple[str, str], Truth] = {}
-        self.rows: dict[Question, list[NDArray[np.float32]]] = defaultdict(list)
-        self.faults: dict[Question, list[int]] = defaultdict(list)
+        self.rows: dict[FaultQuestion, list[NDArray[np.float32]]] = defaultdict(list)
+        self.faults: dict[FaultQuestion, list[int]] = defaultdict(list)
 
-    def weigh(self, question: Question, channel: Channel, measures: Sequence[float]) -> Weight:
+    def weigh(self, question: FaultQuestion, channel: Channel, measures: Sequence[float]) -> Weight:
         truth = self.truths[channel.node, channel.name]
         for asked, fault in _LABELLERS[question](question, channel, truth):
             self.rows[asked].append(np.array(measures, np.float32))
             self.faults[asked].append(fault)
         # A leap is followed to its last look.
-        return Weight(Answer.UNLIKELY)
+        return Weight(Likelihood.UNLIKELY)
 
 
-Labels = Iterator[tuple[Question, int]]
+Labels = Iterator[tuple[FaultQuestion, int]]
 
 
-def _label_leap(question: Question, channel: Channel, truth: Truth) -> Labels:
+def _label_leap(question: FaultQuestion, channel: Channel, truth: Truth) -> Labels:
     leap = channel.memory.leap
     assert leap is not None
     before, first, now = map(truth.row, (leap.since, leap.time, channel.track.times[-1]))
@@ -104,10 +104,10 @@ def _label_leap(question: Question, channel: Channel, truth: Truth) -> Labels:
         return
     yield question, int(fault)
     if stays and leap.age >= EARLIEST:
-        yield Question.RETURN, int(fault) if back else 0
+        yield FaultQuestion.RETURN, int(fault) if back else 0
 
 
-def _label_noise(question: Question, channel: Channel, truth: Truth) -> Labels:
+def _label_noise(question: FaultQuestion, channel: Channel, truth: Truth) -> Labels:
     now = truth.row(channel.track.times[-1])
     kinds = set(truth.kinds[now - 6 : now + 1])
     wrong_steps = np.abs(np.diff(truth.errors[max(now - LONG, 0) : now + 1]))
@@ -118,13 +118,13 @@ def _label_noise(question: Question, channel: Channel, truth: Truth) -> Labels:
         yield question, 0
 
 
-def _label_stuck(question: Question, channel: Channel, truth: Truth) -> Labels:
+def _label_stuck(question: FaultQuestion, channel: Channel, truth: Truth) -> Labels:
     now = truth.row(channel.track.times[-1])
     if truth.kinds[now] in ("", "stuck"):
         yield question, truth.numbers[now]
 
 
-def _label_release(question: Question, channel: Channel, truth: Truth) -> Labels:
+def _label_release(question: FaultQuestion, channel: Channel, truth: Truth) -> Labels:
     left = truth.row(channel.track.times[-1 - AFTERWARDS])
     if truth.kinds[left - 1] == "stuck" != truth.kinds[left]:
         yield question, truth.numbers[left - 1]
@@ -132,13 +132,13 @@ def _label_release(question: Question, channel: Channel, truth: Truth) -> Labels
         yield question, 0
 
 
-def _label_hour(question: Question, channel: Channel, truth: Truth) -> Labels:
+def _label_hour(question: FaultQuestion, channel: Channel, truth: Truth) -> Labels:
     hour = channel.memory.standing.hour
     earlier, first, end = (truth.row((hour + shift) * HOUR) for shift in (-2, 0, 1))
     kind, error = truth.kinds[end - 1], abs(truth.errors[first:end].mean()) / channel.accuracy
     if set(truth.kinds[earlier:end]) <= {"", "spike"}:
         yield question, 0
-    elif question is Question.LAG:
+    elif question is FaultQuestion.LAG:
         errors = truth.errors[truth.row((hour - 6) * HOUR) : end]
         if kind == truth.kinds[earlier] == "lag" and np.abs(errors).max() >= 2 * channel.accuracy:
             yield question, truth.numbers[end - 1]
@@ -149,17 +149,17 @@ def _label_hour(question: Question, channel: Channel, truth: Truth) -> Labels:
 
 
 _LABELLERS = {
-    Question.LEAP: _label_leap,
-    Question.NOISE: _label_noise,
-    Question.STUCK: _label_stuck,
-    Question.RELEASE: _label_release,
-    Question.DRIFT: _label_hour,
-    Question.DRYING: _label_hour,
-    Question.LAG: _label_hour,
+    FaultQuestion.LEAP: _label_leap,
+    FaultQuestion.NOISE: _label_noise,
+    FaultQuestion.STUCK: _label_stuck,
+    FaultQuestion.RELEASE: _label_release,
+    FaultQuestion.DRIFT: _label_hour,
+    FaultQuestion.DRYING: _label_hour,
+    FaultQuestion.LAG: _label_hour,
 }
 
 
-def examples_at(site: str, seed: int) -> dict[Question, Examples]:
+def examples_at(site: str, seed: int) -> dict[FaultQuestion, Examples]:
     """From the site's healthy series whole, and from many spoiled stretches of them."""
     random, recorder = np.random.default_rng([seed, zlib.crc32(site.encode())]), Recorder()
     networks, used = networks_at(site), 0
@@ -178,7 +178,7 @@ def examples_at(site: str, seed: int) -> dict[Question, Examples]:
     }
 
 
-def examples_by_site(seed: int) -> dict[str, dict[Question, Examples]]:
+def examples_by_site(seed: int) -> dict[str, dict[FaultQuestion, Examples]]:
     sites = (*SITES, SIMULATED)
     with ProcessPoolExecutor() as pool:
         return dict(zip(sites, pool.map(partial(examples_at, seed=seed), sites), strict=True))
@@ -245,7 +245,7 @@ def _run(
             if ending := endings.get(sample[:2]):
                 channel = detector.nodes[sample.node][ending[0].channel]
                 channel.track.diary.mark(hour_of(ending[1]), sound=False)
-                channel.memory.standing = Standing(
+                channel.memory.standing = HourlyLevel(
                     hour=(hour := hour_of(sample.time)), apart_since=hour
                 )
                 channel.memory.stayed = (-math.inf, 0.0, 0.0)

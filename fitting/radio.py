@@ -15,7 +15,7 @@ from gateway.simulate import counts
 from gateway.wire.codec import Mode, expand
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.motewatch import input_of
-from gateway.wire.probes import COMPENSATED, HUMIDITY, TEMPERATURE, Probe, ProbeKind
+from gateway.wire.probes import COMPENSATED, HUMIDITY, TEMPERATURE, MoteProbe, ProbeKind
 
 _KINDS = {
     "soil_moisture": ProbeKind.EC5,
@@ -30,7 +30,7 @@ _LONGEST_PERIOD = 65535
 
 @cache
 def _thermistor_curve() -> tuple[Floats, Floats]:
-    source, every = input_of(Probe(ProbeKind.THERMISTOR)), range(20, 4076)
+    source, every = input_of(MoteProbe(ProbeKind.THERMISTOR)), range(20, 4076)
     (readings,) = calibration_for([source], {}).convert([Column(source, every)])
     values = np.array([reading.value for reading in readings])
     order = np.argsort(values)[: np.isfinite(values).sum()]
@@ -54,7 +54,7 @@ def through_the_radio(network: Network, mode: Mode = Mode.BOUNDED) -> list[list[
 
 def _blocks(name: str, node: Node, mode: Mode) -> Iterator[list[Sample]]:
     probes = {
-        channel: _ON_BOARD.get(channel) or Probe(_KINDS[quantity_of(channel).name], port)
+        channel: _ON_BOARD.get(channel) or MoteProbe(_KINDS[quantity_of(channel).name], port)
         for port, channel in enumerate(node.channels)
     }
     wired = list(probes.values())

@@ -7,8 +7,8 @@ import lightgbm
 import numpy as np
 
 from fitting.examples import Examples
+from gateway.detect.default.classifier import MEASURES, FaultQuestion
 from gateway.detect.default.forest import Forest, Tree
-from gateway.detect.default.weighing import MEASURES, Question
 from gateway.detect.methods.arrays import Floats
 
 SETTINGS = {
@@ -27,11 +27,11 @@ SETTINGS = {
     "verbosity": -1,
 }
 TREES = {
-    Question.RETURN: 50,
-    Question.DRIFT: 240,
-    Question.LAG: 130,
-    Question.LEAP: 140,
-    Question.RELEASE: 150,
+    FaultQuestion.RETURN: 50,
+    FaultQuestion.DRIFT: 240,
+    FaultQuestion.LAG: 130,
+    FaultQuestion.LEAP: 140,
+    FaultQuestion.RELEASE: 150,
 }
 USUAL_TREES = 90
 # The weight of all faulty examples, against that of all healthy ones.
@@ -54,16 +54,16 @@ _STILLNESS = (
     "+from_rest -finest_step"
 )
 _DIRECTIONS = {
-    Question.LEAP: (
+    FaultQuestion.LEAP: (
         "+accuracies +to_calm +to_last_steps +to_recent_largest +to_hours_step +to_large_step "
         "+to_swing -sibling_to_calm -housemate_to_calm +novelty +own_novelty +to_spread +outside "
         "+to_later_steps +shift_accuracies +shift_to_large_step -shared -most_shared "
         "-their_largest_step -stretch +from_rest"
     ),
-    Question.RETURN: (
+    FaultQuestion.RETURN: (
         "-residual_before -anomaly_before -undoes_leap -liveliness_before +outside_before -outside"
     ),
-    Question.NOISE: (
+    FaultQuestion.NOISE: (
         "+accuracies +long_accuracies +to_usual +long_to_usual +to_high +long_to_high +to_large "
         "+to_earlier +to_last_hours +to_swing -persistence -long_persistence +reversals "
         "-net_share +to_sibling -sibling_excess +to_sibling_excess +to_neighbours "
@@ -71,13 +71,14 @@ _DIRECTIONS = {
         "+from_rest +fourth_accuracies +fourth_to_hours_step +fourth_to_large_step "
         "+fourth_to_earlier +fourth_to_neighbours +fourth_to_housemates +undone_share +sharpness"
     ),
-    Question.STUCK: _STILLNESS,
-    Question.RELEASE: _STILLNESS
+    FaultQuestion.STUCK: _STILLNESS,
+    FaultQuestion.RELEASE: _STILLNESS
     + " +leaving_accuracies +leaving_to_finest +leaving_to_hours_step +leaving_to_large_step "
     "+leaving_to_later_steps +they_led -their_step -housemate_step",
-    Question.DRIFT: _DEPARTURE,
-    Question.DRYING: _DEPARTURE + " +change_24 +change_12 +quickening -wetted +to_fastest_fall",
-    Question.LAG: (
+    FaultQuestion.DRIFT: _DEPARTURE,
+    FaultQuestion.DRYING: _DEPARTURE
+    + " +change_24 +change_12 +quickening -wetted +to_fastest_fall",
+    FaultQuestion.LAG: (
         "+deviations +accuracies +residual_size +behind +long_behind +behind_usual_day "
         "-stir_to_habit -long_stir_to_habit -stir_to_theirs -long_stir_to_theirs -stir_to_sibling "
         "-swing_to_theirs +their_stir -liveliness -slow_liveliness -liveliness_to_theirs "
@@ -87,17 +88,17 @@ _DIRECTIONS = {
 }
 
 
-def fit_forests(sites: Iterable[Mapping[Question, Examples]], seed: int) -> dict[str, Forest]:
+def fit_forests(sites: Iterable[Mapping[FaultQuestion, Examples]], seed: int) -> dict[str, Forest]:
     sites = list(sites)
     return {
         question.value: to_forest(
             question, fit(question, [site[question] for site in sites if question in site], seed)
         )
-        for question in Question
+        for question in FaultQuestion
     }
 
 
-def fit(question: Question, sites: list[Examples], seed: int) -> lightgbm.Booster:
+def fit(question: FaultQuestion, sites: list[Examples], seed: int) -> lightgbm.Booster:
     faulty = np.concatenate([site.faults > 0 for site in sites])
     weights = np.concatenate([_weights(site) for site in sites])
     weights[~faulty] /= weights[~faulty].mean()
@@ -117,7 +118,7 @@ def _weights(site: Examples) -> Floats:
     return weights
 
 
-def to_forest(question: Question, booster: lightgbm.Booster) -> Forest:
+def to_forest(question: FaultQuestion, booster: lightgbm.Booster) -> Forest:
     trees = (_tree(each["tree_structure"]) for each in booster.dump_model()["tree_info"])
     return Forest(MEASURES[question], tuple(trees))
 

@@ -2,6 +2,6 @@
 
 import sys
 
-from gateway.moved import Finder
+from gateway.compat.finder import Finder
 
 sys.meta_path.insert(0, Finder)

@@ -1,4 +1,4 @@
-/* Bit strings, most significant bit first. Mirrors gateway/wire/bits.py. */
+/* Bit strings, most significant bit first. Mirrors gateway/wire/coding/bits.py. */
 #ifndef MW_BITS_H
 #define MW_BITS_H
 

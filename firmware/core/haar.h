@@ -1,4 +1,4 @@
-/* The reversible integer Haar transform, in place. Mirrors gateway/wire/haar.py. */
+/* The reversible integer Haar transform, in place. Mirrors gateway/wire/coding/haar.py. */
 #ifndef MW_HAAR_H
 #define MW_HAAR_H
 

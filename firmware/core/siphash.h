@@ -1,5 +1,5 @@
 /* SipHash-2-4 (Aumasson and Bernstein 2012), a byte at a time, which suits small processors.
- * Mirrors gateway/wire/siphash.py. */
+ * Mirrors gateway/wire/coding/siphash.py. */
 #ifndef MW_SIPHASH_H
 #define MW_SIPHASH_H
 

@@ -10,12 +10,14 @@ from contextlib import contextmanager
 
 from gateway.config import Config
 from gateway.errors import MotewatchError
-from gateway.motes import wishes
+from gateway.motes import command_requests
 from gateway.motes.notes import notes_since
-from gateway.motes.self_test import NOT_HEARD, Check, Result, checks_of
-from gateway.store import mote_commands, queries, schema
+from gateway.motes.self_test import NOT_HEARD, CheckResult, SelfTestCheck, checks_of
+from gateway.store import schema
 from gateway.store.database import Database
-from gateway.store.mote_commands import State
+from gateway.store.farm import mote_commands
+from gateway.store.farm.mote_commands import CommandState
+from gateway.store.readings import queries
 from gateway.wire.notes import SelfTest
 
 # After the mote has confirmed, its result has this long before it is taken for lost.
@@ -53,7 +55,7 @@ def run_test(
     wait: float,
     shorted: bool,
     gateway: subprocess.Popen[bytes] | None = None,
-) -> list[Check]:
+) -> list[SelfTestCheck]:
     deadline, ask_again = time.monotonic() + wait, 0.0
     with database.reading() as connection:
         packets_before = queries.count(connection, schema.packets)
@@ -61,7 +63,7 @@ def run_test(
     while time.monotonic() < deadline and not (gateway and gateway.poll() is not None):
         if time.monotonic() >= ask_again:
             with database.writing() as connection:
-                number = wishes.SELF_TEST.queue(connection, node, time.time())
+                number = command_requests.SELF_TEST.queue(connection, node, time.time())
             ask_again = time.monotonic() + _RESULT_SECONDS
         time.sleep(0.2)
         with database.reading() as connection:
@@ -71,16 +73,18 @@ def run_test(
         if test := next((note for note in heard if isinstance(note, SelfTest)), None):
             protection = str(details.get("protection"))
             return list(checks_of(node, test, config.inputs_of(node), protection, shorted))
-        if command.state is State.REFUSED:
+        if command.state is CommandState.REFUSED:
             raise MotewatchError(f"node {node} cannot be tested: {command.reason}")
     return [_silence(database, node, packets_before)]
 
 
-def _silence(database: Database, node: str, packets_before: int) -> Check:
+def _silence(database: Database, node: str, packets_before: int) -> SelfTestCheck:
     with database.writing() as connection:
-        if command := mote_commands.latest(connection, node).get(wishes.SELF_TEST.subject):
-            mote_commands.advance(connection, command.id, State.CANCELLED)
+        if command := mote_commands.latest(connection, node).get(
+            command_requests.SELF_TEST.subject
+        ):
+            mote_commands.advance(connection, command.id, CommandState.CANCELLED)
         if queries.count(connection, schema.packets) > packets_before:
-            return Check("link", Result.FAILED, "the mote does not answer", NOT_HEARD)
+            return SelfTestCheck("link", CheckResult.FAILED, "the mote does not answer", NOT_HEARD)
     mend = "Run `motewatch doctor`, which checks the port and its speed."
-    return Check("link", Result.FAILED, "nothing has come from the base station", mend)
+    return SelfTestCheck("link", CheckResult.FAILED, "nothing has come from the base station", mend)

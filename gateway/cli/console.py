@@ -12,9 +12,9 @@ from gateway.cli import options
 from gateway.errors import MotewatchError
 
 if TYPE_CHECKING:
-    from gateway.store.batches import Batch
+    from gateway.store.farm.batches import Batch
     from gateway.views.display import Display
-    from gateway.web.site import Snapshot
+    from gateway.web.context import RequestContext
 
 app = typer.Typer()
 
@@ -26,7 +26,7 @@ Listen = Annotated[
 ]
 
 
-class Format(StrEnum):
+class ReportFormat(StrEnum):
     TEXT = "text"
     HTML = "html"
     CSV = "csv"
@@ -43,8 +43,8 @@ def console(
     from gateway.config.console import OFF
     from gateway.pipeline import Pipeline
     from gateway.store.database import DatabaseInUseError
+    from gateway.web.context import AppContext
     from gateway.web.server import ConsoleServer, listen_on
-    from gateway.web.site import Site
 
     config = options.configured(config_file)
     config = config.model_copy(update={"console": config.console.listening_on(listen)})
@@ -61,7 +61,7 @@ def console(
             pipeline.commit()
 
     with options.open_database(db, config) as database:
-        site = Site(config, database, time.time, serve_requests=serve_requests)
+        site = AppContext(config, database, time.time, serve_requests=serve_requests)
         server = ConsoleServer(site, listen_on(address, database))
         server.start()
         typer.echo(f"The console is at {server.url} until you press Ctrl-C.")
@@ -79,8 +79,8 @@ def password(
 
     It is asked for, or read from standard input.
     """
-    from gateway.store import access
-    from gateway.web.passwords import hash_password
+    from gateway.store.farm import access
+    from gateway.web.auth.passwords import hash_password
 
     config = options.configured(config_file)
     hashed = None if remove else hash_password(_read_password())
@@ -107,7 +107,9 @@ def report(
         int | None,
         typer.Argument(min=1, max=2**31 - 1, help="The batch's number. Without it, list them."),
     ] = None,
-    form: Annotated[Format, typer.Option("--format", help="html is for printing.")] = Format.TEXT,
+    form: Annotated[
+        ReportFormat, typer.Option("--format", help="html is for printing.")
+    ] = ReportFormat.TEXT,
     zone: Annotated[
         str | None, typer.Option(metavar="NAME", help="Report on a zone that has no batch.")
     ] = None,
@@ -120,9 +122,9 @@ def report(
     config_file: options.ConfigFile = None,
 ) -> None:
     """List the compost batches, or write one's report."""
-    from gateway.store import batches
+    from gateway.store.farm import batches
     from gateway.views.display import Display
-    from gateway.web.site import Site
+    from gateway.web.context import AppContext
 
     by_zone = any(option is not None for option in (zone, since, until, rule))
     if by_zone and (batch is not None or zone is None or since is None):
@@ -130,12 +132,12 @@ def report(
     config = options.configured(config_file)
     with (
         options.open_database(db, config) as database,
-        Site(config, database, time.time).reading() as farm,
+        AppContext(config, database, time.time).reading() as farm,
     ):
         show = Display(farm.config, farm.now)
         if zone is not None and since is not None:
             _write_report(farm, show, _batch_on(farm, zone, rule or "vessel", since, until), form)
-        elif batch is None and form is Format.TEXT:
+        elif batch is None and form is ReportFormat.TEXT:
             _list_batches(batches.every(farm.connection), show)
         elif batch is not None and (found := batches.with_id(farm.connection, batch)):
             _write_report(farm, show, found, form)
@@ -144,10 +146,12 @@ def report(
             raise MotewatchError(f"{cause}; `motewatch report` lists them")
 
 
-def _batch_on(farm: "Snapshot", zone: str, rule: str, since: float, until: float | None) -> "Batch":
+def _batch_on(
+    farm: "RequestContext", zone: str, rule: str, since: float, until: float | None
+) -> "Batch":
     from dataclasses import replace
 
-    from gateway.compost.keeping import draft_batch
+    from gateway.compost.lifecycle import draft_batch
 
     if since >= (farm.now if until is None else until):
         raise MotewatchError("--since must be earlier than --until, and than the last reading")
@@ -164,7 +168,9 @@ def _list_batches(batches: list["Batch"], show: "Display") -> None:
         typer.echo("There is no batch. Start one in the console, or give --zone and --since.")
 
 
-def _write_report(farm: "Snapshot", show: "Display", batch: "Batch", form: Format) -> None:
+def _write_report(
+    farm: "RequestContext", show: "Display", batch: "Batch", form: ReportFormat
+) -> None:
     from gateway.compost import report
     from gateway.compost.record import record_of
     from gateway.views import exports
@@ -172,9 +178,9 @@ def _write_report(farm: "Snapshot", show: "Display", batch: "Batch", form: Forma
 
     record = record_of(farm.connection, batch, farm.now, farm.config.timezone, farm.config)
     show = report.as_kept(record, show)
-    if form is Format.CSV:
+    if form is ReportFormat.CSV:
         exports.write_csv(sys.stdout, report.COLUMNS, report.csv_rows(batch, record, show))
-    elif form is Format.HTML:
+    elif form is ReportFormat.HTML:
         typer.echo(render("report.html", batch=batch, record=record, show=show, served=False))
     else:
         typer.echo("\n".join(report.text_lines(batch, record, show)))

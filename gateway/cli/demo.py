@@ -22,9 +22,9 @@ from gateway.errors import MotewatchError
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from gateway.alerts.incidents import Change, Incident
     from gateway.config import Config
     from gateway.daemon import Daemon
+    from gateway.incidents.book import Change, Incident
     from gateway.simulate.farm import VirtualFarm
     from gateway.store.database import Database
 
@@ -61,21 +61,22 @@ def demo(
     from rich.console import Console
     from rich.progress import Progress
 
-    from gateway.alerts.targets import Target
-    from gateway.cli.demo_farm import VirtualBaseStation, act_as_operator, configure_for
-    from gateway.cli.demo_motes import ObedientFarm
+    from gateway.cli.virtual.farm import VirtualBaseStation, act_as_operator, configure_for
+    from gateway.cli.virtual.motes import CommandedFarm
     from gateway.daemon import Daemon
     from gateway.daemon.assembly import services_for
+    from gateway.notify.targets import Target
     from gateway.pipeline import Pipeline
-    from gateway.pipeline.services import Surroundings
-    from gateway.store import queries, schema
+    from gateway.pipeline.services import ServiceContext
+    from gateway.store import schema
+    from gateway.store.readings import queries
     from gateway.web.service import ConsoleService
 
     if keep_running is None:
         keep_running = any(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
     targets = [Target(url) for url in dict.fromkeys(notify or ())]
     # From a midnight, so that one seed always gives the same story.
-    farm = ObedientFarm(nodes, days, seed, start=(time.time() // DAY - math.ceil(days)) * DAY)
+    farm = CommandedFarm(nodes, days, seed, start=(time.time() // DAY - math.ceil(days)) * DAY)
     config = configure_for(farm, options.configured(None))
     console = Console(markup=False, highlight=False, soft_wrap=True)
     on_change = partial(_show_change, console, farm)
@@ -90,7 +91,7 @@ def demo(
         config = _with_options(config, database, listen, notify or [])
         base = stack.enter_context(closing(VirtualBaseStation(farm)))
         source = base.source()
-        services = services_for(Surroundings(config, database, source, base.clock))
+        services = services_for(ServiceContext(config, database, source, base.clock))
         urls = [service.url for service in services if isinstance(service, ConsoleService)]
         for url in urls:
             console.print(f"The console is at {url}", style="bold")
@@ -205,7 +206,7 @@ def _show_outcome(
     from rich import box
     from rich.table import Table
 
-    from gateway.cli.demo_farm import incident_for
+    from gateway.cli.virtual.farm import incident_for
 
     table = Table("Injected fault", "Where", "Began", "Reported", box=box.SIMPLE_HEAD)
     explained = set()

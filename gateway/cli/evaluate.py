@@ -13,7 +13,7 @@ from gateway.cli import options
 from gateway.errors import MotewatchError
 
 if TYPE_CHECKING:
-    from gateway.evaluate.results import Result
+    from gateway.evaluate.results import ExperimentResult
     from gateway.sources.tables import TableOptions
 
 # Without a terminal, progress is a line this often, and tables are not wrapped.
@@ -92,7 +92,7 @@ def evaluate(
 
 def _score(
     path: Path, layout: "TableOptions", label: str, methods: list[str], progress: Progress
-) -> "Result":
+) -> "ExperimentResult":
     from gateway.detect.detector import Farm
     from gateway.detect.settings import METHODS, settings_for
     from gateway.evaluate.labelled import score_table

@@ -13,7 +13,7 @@ from gateway.errors import MotewatchError
 SUMMARY_COLUMNS = ("hour", "node", "channel", "readings", "flagged", "lowest", "mean", "highest")
 
 
-class Subject(StrEnum):
+class ExportSubject(StrEnum):
     READINGS = "readings"
     INCIDENTS = "incidents"
     PACKETS = "packets"
@@ -21,21 +21,25 @@ class Subject(StrEnum):
     OBSERVATIONS = "observations"
 
 
-class Format(StrEnum):
+class FileFormat(StrEnum):
     CSV = "csv"
     JSON_LINES = "jsonl"
     XLSX = "xlsx"
 
 
 def export(
-    subject: Annotated[Subject, typer.Argument(help="Packets come as a capture for `replay`.")],
+    subject: Annotated[
+        ExportSubject, typer.Argument(help="Packets come as a capture for `replay`.")
+    ],
     db: options.Db = None,
     node: Annotated[
         list[str] | None, typer.Option(metavar="ID", help="Only this node. May be repeated.")
     ] = None,
     since: Annotated[float | None, options.time_option("From this time on.")] = None,
     until: Annotated[float | None, options.time_option("Before this time.")] = None,
-    form: Annotated[Format, typer.Option("--format", help="For all but packets.")] = Format.CSV,
+    form: Annotated[
+        FileFormat, typer.Option("--format", help="For all but packets.")
+    ] = FileFormat.CSV,
     raw: Annotated[bool, typer.Option("--raw", help="Add each reading's raw count.")] = False,
     config_file: options.ConfigFile = None,
     names: Annotated[bool, typer.Option("--names", help="Add names and zones.")] = False,
@@ -48,12 +52,14 @@ def export(
 ) -> None:
     """Write readings, summaries, incidents, observations or packets to standard output."""
     from gateway.sources.captures import CaptureWriter
-    from gateway.store import history, operator, queries, schema, summaries
+    from gateway.store import schema
+    from gateway.store.farm import history, settings
+    from gateway.store.readings import queries, summaries
     from gateway.views import exports, sheets
 
     if since is not None and until is not None and since >= until:
         raise MotewatchError("--since must be earlier than --until")
-    if form is Format.XLSX and sys.stdout.isatty():
+    if form is FileFormat.XLSX and sys.stdout.isatty():
         raise MotewatchError("a workbook is not text; add > FILE.xlsx")
     selection = queries.Selection(node or (), since, until)
     config = options.configured(config_file)
@@ -61,21 +67,21 @@ def export(
         for wanted in selection.nodes:
             if not queries.count(connection, schema.nodes, id=wanted):
                 raise MotewatchError(f"there is no node {wanted}; `motewatch status` lists them")
-        if subject is Subject.PACKETS:
+        if subject is ExportSubject.PACKETS:
             capture = CaptureWriter(sys.stdout)
             for arrival in queries.arrivals(connection, selection):
                 capture.write(arrival)
             capture.flush()
             return
-        config = operator.effective_config(connection, config)
+        config = settings.effective_config(connection, config)
         past = history.following(connection, config)
-        if subject is Subject.READINGS:
-            if form is Format.XLSX:
+        if subject is ExportSubject.READINGS:
+            if form is FileFormat.XLSX:
                 sheets.check_fits_a_workbook(connection, selection)
             sheet = sheets.readings(connection, selection, raw)
-        elif subject is Subject.INCIDENTS:
+        elif subject is ExportSubject.INCIDENTS:
             sheet = sheets.incidents(queries.incidents(connection, selection))
-        elif subject is Subject.OBSERVATIONS:
+        elif subject is ExportSubject.OBSERVATIONS:
             sheet = sheets.hand_held(connection, selection, past)
         else:
             hours = (
@@ -92,9 +98,9 @@ def export(
                 for node, name, s in summaries.every(connection, selection)
             )
             sheet = sheets.Sheet(SUMMARY_COLUMNS, hours)
-        dress = sheets.Dress(names, farm_unit, farm_time)
-        sheet = sheets.dressed(sheet, dress, config, past)
-        if form is Format.XLSX:
+        dress = sheets.ExportFormat(names, farm_unit, farm_time)
+        sheet = sheets.formatted(sheet, dress, config, past)
+        if form is FileFormat.XLSX:
             sheets.write_xlsx(sys.stdout.buffer, sheet, subject, sheets.zone_of(dress, config))
         else:
             exports.WRITERS[form](sys.stdout, *sheet)

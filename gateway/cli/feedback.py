@@ -12,7 +12,7 @@ from gateway.errors import MotewatchError
 if TYPE_CHECKING:
     from gateway.config import Config
     from gateway.store.database import Database
-    from gateway.store.requests import Action
+    from gateway.store.farm.requests import RequestKind
 
 ANSWER_SECONDS = 10.0
 
@@ -26,13 +26,13 @@ def ack(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Acknowledge an incident, which stops its reminders."""
-    from gateway.store import replies
+    from gateway.store.alerts import acknowledgements
 
     config = options.configured(config_file)
     with options.open_database(db, config) as database, database.writing() as connection:
-        replies.acknowledge(connection, incident, time.time())
+        acknowledgements.acknowledge(connection, incident, time.time())
         if note is not None:
-            replies.add_note(connection, incident, note, time.time())
+            acknowledgements.add_note(connection, incident, note, time.time())
     typer.echo(f"Incident {incident} is acknowledged.")
 
 
@@ -51,21 +51,21 @@ def snooze(
 
     With neither, list the snoozes.
     """
-    from gateway.store import replies
+    from gateway.store.alerts import acknowledgements
 
     if end and duration:
         raise MotewatchError("give either --end or --duration")
     config, now = options.configured(config_file), time.time()
     with options.open_database(db, config) as database, database.writing() as connection:
         if end:
-            replies.end_snooze(connection, node=node, zone=zone)
+            acknowledgements.end_snooze(connection, node=node, zone=zone)
         elif node is not None or zone is not None or duration:
             until = round(now + (duration or 4 * HOUR), 3)
-            replies.snooze(
+            acknowledgements.snooze(
                 connection, config, now, until, node=node, zone=zone, overheating=overheating
             )
-        in_force = replies.snoozes(connection, now)
-        named = replies.overheating_snoozes(connection, now)
+        in_force = acknowledgements.snoozes(connection, now)
+        named = acknowledgements.overheating_snoozes(connection, now)
     for scope, subject, until in in_force:
         typer.echo(f"{scope.capitalize()} {subject} is snoozed until {format_time(round(until))}.")
         if (scope, subject, until) in named:
@@ -80,9 +80,9 @@ def normal(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Close an incident that was normal, and learn from it."""
-    from gateway.store.requests import Action
+    from gateway.store.farm.requests import RequestKind
 
-    _ask(db, options.configured(config_file), Action.MARK_NORMAL, str(incident))
+    _ask(db, options.configured(config_file), RequestKind.MARK_NORMAL, str(incident))
     typer.echo(f"Incident {incident} is marked as normal.")
 
 
@@ -95,33 +95,35 @@ def reset(
 
     Its readings are kept.
     """
-    from gateway.store.requests import Action
+    from gateway.store.farm.requests import RequestKind
 
-    _ask(db, options.configured(config_file), Action.RESET, node)
+    _ask(db, options.configured(config_file), RequestKind.RESET, node)
     typer.echo(f"Node {node} is reset: its incidents are closed, and it warms up again.")
 
 
-def _ask(db: str | None, config: "Config", action: "Action", subject: str) -> None:
-    from gateway.store import operator, replies, requests
+def _ask(db: str | None, config: "Config", action: "RequestKind", subject: str) -> None:
+    from gateway.store.alerts import acknowledgements
+    from gateway.store.farm import requests, settings
 
     with options.open_database(db, config) as database:
         with database.writing() as connection:
-            if action is requests.Action.RESET:
-                operator.check_node(connection, subject)
+            if action is requests.RequestKind.RESET:
+                settings.check_node(connection, subject)
             else:
-                replies.severity_of(connection, int(subject))
+                acknowledgements.severity_of(connection, int(subject))
             number = requests.submit(connection, action, subject)
         await_answer(config, database, number)
-        if action is requests.Action.MARK_NORMAL:
+        if action is requests.RequestKind.MARK_NORMAL:
             with database.reading() as connection:
-                replies.check_closed(connection, int(subject))
+                acknowledgements.check_closed(connection, int(subject))
 
 
 def await_answer(config: "Config", database: "Database", number: int) -> None:
     """The running gateway serves the request; without one, this process does."""
     from gateway.pipeline import Pipeline
-    from gateway.store import queries, schema
+    from gateway.store import schema
     from gateway.store.database import DatabaseInUseError
+    from gateway.store.readings import queries
 
     deadline = time.monotonic() + ANSWER_SECONDS
     while time.monotonic() < deadline:
@@ -142,8 +144,8 @@ def notify(
     urls: options.Notify = None, config_file: options.ConfigFile = None, db: options.Db = None
 ) -> None:
     """Send a test message to everyone who is alerted."""
-    from gateway.alerts.targets import Target
-    from gateway.store.spare_settings import console_urls
+    from gateway.notify.targets import Target
+    from gateway.store.recovery.spare_settings import console_urls
 
     config = options.configured(config_file)
     config = config if db is None else config.model_copy(update={"database": db})

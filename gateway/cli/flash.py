@@ -15,7 +15,7 @@ from gateway.clock.times import format_time
 
 if TYPE_CHECKING:
     from gateway.config import Config
-    from gateway.motes.flashing.plan import Plan
+    from gateway.motes.flashing.plan import FlashPlan
 
 app = typer.Typer()
 
@@ -62,9 +62,9 @@ def flash(
         _show_boards(as_json)
 
 
-def _flash(plan: "Plan", dry_run: bool, db: str | None, config: "Config") -> None:
+def _flash(plan: "FlashPlan", dry_run: bool, db: str | None, config: "Config") -> None:
     from gateway.motes.flashing.register import id_warnings, record
-    from gateway.store.farm_key import FarmKey
+    from gateway.store.farm.farm_key import FarmKey
 
     warnings = plan.warnings()
     absent = _absent_file(str(config.database if db is None else db))
@@ -109,7 +109,7 @@ def _absent_file(location: str) -> Path | None:
     return None if "://" in name or path.exists() or not path.parent.is_dir() else path
 
 
-def _program(plan: "Plan") -> bool:
+def _program(plan: "FlashPlan") -> bool:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn
 
@@ -155,7 +155,7 @@ def _show_boards(as_json: bool) -> None:
 
 
 def _show_history(db: str | None, config: "Config", as_json: bool) -> None:
-    from gateway.store import flashes
+    from gateway.store.farm import flashes
 
     with options.open_database(db, config) as database, database.reading() as connection:
         past = flashes.history(connection)

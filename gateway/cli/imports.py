@@ -12,7 +12,7 @@ from gateway.errors import MotewatchError
 
 if TYPE_CHECKING:
     from gateway.store.database import Database
-    from gateway.store.imports import Import
+    from gateway.store.importing.imports import Import
 
 # The database's writer may be another replay, which takes up no import.
 CLAIM_SECONDS = 30.0
@@ -29,7 +29,7 @@ def imports(
     config_file: options.ConfigFile = None,
 ) -> None:
     """List the files read in while the gateway ran, or undo one."""
-    from gateway.pipeline.imports import every
+    from gateway.imports import every
 
     with options.open_database(db, options.configured(config_file)) as database:
         if undo is not None:
@@ -47,7 +47,7 @@ def imports(
 
 def wait_for(database: "Database", number: int, show: Callable[["Import"], None]) -> "Import":
     """Return it once it is finished, or once nobody has taken it up for long."""
-    from gateway.pipeline.imports import every
+    from gateway.imports import every
 
     seen, moved = None, time.monotonic()
     while True:
@@ -74,10 +74,10 @@ def _has_writer(database: "Database") -> bool:
 
 
 def _undo(database: "Database", number: int, force: bool) -> None:
-    from gateway.pipeline.imports import ReliedOnError, State, find, undo
-    from gateway.pipeline.imports.worker import Worker
+    from gateway.imports import ImportState, ReliedOnError, find, undo
+    from gateway.imports.worker import Worker
 
-    if (job := find(database, number)).state in (State.FAILED, State.UNDONE):
+    if (job := find(database, number)).state in (ImportState.FAILED, ImportState.UNDONE):
         raise MotewatchError(f"import {number} is {job.state}, so nothing of it is stored")
     try:
         undo(database, number, despite_batches=force)

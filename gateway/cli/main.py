@@ -17,9 +17,9 @@ from gateway.cli import (
     export,
     feedback,
     flash,
-    history,
     imports,
     mote,
+    moves,
     replay,
     run,
     simulate,
@@ -48,7 +48,7 @@ for command in (
     feedback.notify,
 ):
     app.command()(command)
-for group in (console.app, history.app, mote.app, flash.app, upkeep.app):
+for group in (console.app, moves.app, mote.app, flash.app, upkeep.app):
     app.add_typer(group)
 use_plain_help(app)
 

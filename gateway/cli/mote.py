@@ -17,11 +17,11 @@ from gateway.wire.codec import Mode
 
 if TYPE_CHECKING:
     from gateway.config import Config
+    from gateway.motes.command_requests import MoteCommandRequest
     from gateway.motes.roster import Mote
-    from gateway.motes.wishes import Wish
     from gateway.store.database import Database
-    from gateway.store.mote_commands import MoteCommand
-    from gateway.wire.probes import Probe
+    from gateway.store.farm.mote_commands import MoteCommand
+    from gateway.wire.probes import MoteProbe
 
 app = typer.Typer()
 mote = typer.Typer(
@@ -76,20 +76,24 @@ def set_settings(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Set the period, mode, tolerances or thresholds. A mote keeps them through a reboot."""
-    from gateway.motes import wishes
+    from gateway.motes import command_requests
 
     common = [
-        *([] if period is None else [wishes.period(period)]),
-        *([] if max_wait is None else [wishes.max_wait(max_wait)]),
-        *([] if mode is None else [wishes.mode(mode)]),
+        *([] if period is None else [command_requests.period(period)]),
+        *([] if max_wait is None else [command_requests.max_wait(max_wait)]),
+        *([] if mode is None else [command_requests.mode(mode)]),
     ]
     if not (common or tolerance or threshold):
         raise MotewatchError("give --period, --max-wait, --mode, --tolerance or --threshold")
 
-    def wanted(target: "Mote", *_: object) -> Iterable["Wish"]:
+    def wanted(target: "Mote", *_: object) -> Iterable["MoteCommandRequest"]:
         yield from common
-        yield from (wishes.tolerance(*_assignment(target, text)) for text in tolerance or ())
-        yield from (wishes.thresholds(*_assignment(target, text)) for text in threshold or ())
+        yield from (
+            command_requests.tolerance(*_assignment(target, text)) for text in tolerance or ()
+        )
+        yield from (
+            command_requests.thresholds(*_assignment(target, text)) for text in threshold or ()
+        )
 
     _ask(nodes, wanted, wait, db, config_file)
 
@@ -102,9 +106,9 @@ def status(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Ask for a fresh status: settings, route, link quality and failures."""
-    from gateway.motes import wishes
+    from gateway.motes import command_requests
 
-    _ask(nodes, lambda *_: [wishes.STATUS], wait, db, config_file, show_status=True)
+    _ask(nodes, lambda *_: [command_requests.STATUS], wait, db, config_file, show_status=True)
 
 
 @mote.command()
@@ -115,9 +119,9 @@ def reboot(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Reboot a mote, once it has sent the readings that it holds."""
-    from gateway.motes import wishes
+    from gateway.motes import command_requests
 
-    _ask(nodes, lambda *_: [wishes.REBOOT], wait, db, config_file)
+    _ask(nodes, lambda *_: [command_requests.REBOOT], wait, db, config_file)
 
 
 @mote.command()
@@ -132,14 +136,16 @@ def train(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Teach a mote what its probes normally read, so that it can raise its own alarms."""
-    from gateway.motes import wishes
+    from gateway.motes import command_requests
     from gateway.motes.refresh import learn
 
-    def wanted(target: "Mote", database: "Database", config: "Config") -> Iterable["Wish"]:
+    def wanted(
+        target: "Mote", database: "Database", config: "Config"
+    ) -> Iterable["MoteCommandRequest"]:
         target.need_status()
         for probe in [target.probe(name) for name in inputs] if inputs else target.channels:
             try:
-                yield wishes.readout(learn(database, config, target, probe))
+                yield command_requests.readout(learn(database, config, target, probe))
             except MotewatchError as error:
                 options.note(f"Node {target.node}: {error}.")
 
@@ -163,7 +169,7 @@ def self_test(
 ) -> None:
     """Test a mote's probes, bus, battery, flash and link, and say how to mend what fails."""
     from gateway.cli.bench import passing_gateway, run_test
-    from gateway.motes.self_test import Result
+    from gateway.motes.self_test import CheckResult
 
     config = options.configured(config_file)
     with options.open_database(db, config) as database, ExitStack() as stack:
@@ -178,7 +184,7 @@ def self_test(
         typer.echo(f"{check.result:<8} {check.part}: {check.found}")
         if check.mend:
             typer.echo(f"{'':<8} {check.mend}")
-    if failed := sum(check.result is Result.FAILED for check in checks):
+    if failed := sum(check.result is CheckResult.FAILED for check in checks):
         raise MotewatchError(f"node {node} failed {failed} of {len(checks)} checks")
 
 
@@ -206,7 +212,7 @@ def commands(
 ) -> None:
     """List commands, oldest first, and what became of each."""
     from gateway.motes.roster import named_motes
-    from gateway.store import mote_commands
+    from gateway.store.farm import mote_commands
 
     config = options.configured(config_file)
     with options.open_database(db, config) as database, database.reading() as connection:
@@ -226,11 +232,11 @@ def cancel(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Stop repeating a command. One that was sent may still take effect."""
-    from gateway.store import mote_commands
+    from gateway.store.farm import mote_commands
 
     config = options.configured(config_file)
     with options.open_database(db, config) as database, database.writing() as connection:
-        cancelled = mote_commands.advance(connection, number, mote_commands.State.CANCELLED)
+        cancelled = mote_commands.advance(connection, number, mote_commands.CommandState.CANCELLED)
         found = mote_commands.with_ids(connection, [number])
     if not found:
         raise MotewatchError(f"there is no command {number}; see `motewatch mote commands`")
@@ -239,7 +245,7 @@ def cancel(
     typer.echo(_line(found[0]))
 
 
-def _assignment(target: "Mote", text: str) -> tuple["Probe", str]:
+def _assignment(target: "Mote", text: str) -> tuple["MoteProbe", str]:
     name, equals, value = text.partition("=")
     if not equals:
         raise MotewatchError(f"{text!r} names no input; write it as temperature=10 or adc0=6")
@@ -248,7 +254,7 @@ def _assignment(target: "Mote", text: str) -> tuple["Probe", str]:
 
 def _ask(
     nodes: list[str],
-    wanted: Callable[["Mote", "Database", "Config"], Iterable["Wish"]],
+    wanted: Callable[["Mote", "Database", "Config"], Iterable["MoteCommandRequest"]],
     wait: float,
     db: str | None,
     config_file: Path | None,
@@ -257,7 +263,7 @@ def _ask(
 ) -> None:
     """Queue all the commands or none, then follow them."""
     from gateway.motes.roster import named_motes
-    from gateway.store import mote_commands
+    from gateway.store.farm import mote_commands
 
     config = options.configured(config_file)
     with options.open_database(db, config) as database:
@@ -280,7 +286,7 @@ def _follow(
     database: "Database", config: "Config", ids: list[int], wait: float, show_status: bool
 ) -> None:
     from gateway.motes.roster import named_motes
-    from gateway.store.mote_commands import UNFINISHED, State, with_ids
+    from gateway.store.farm.mote_commands import UNFINISHED, CommandState, with_ids
 
     deadline, pending, failed = time.monotonic() + wait, set(ids), 0
     running = _gateway_is_running(database)
@@ -290,9 +296,9 @@ def _follow(
             for command in with_ids(connection, pending):
                 if command.state not in UNFINISHED:
                     pending.remove(command.id)
-                    failed += command.state is not State.DONE
+                    failed += command.state is not CommandState.DONE
                     typer.echo(_line(command))
-                    if show_status and command.state is State.DONE:
+                    if show_status and command.state is CommandState.DONE:
                         _show_status(*named_motes(connection, config, [command.node]))
     if pending:
         why = "no answer has come yet" if running else "no gateway is running on this database"

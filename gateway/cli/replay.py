@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from gateway.alerts.units import show_sentence
 from gateway.cli import options
 from gateway.cli.imports import wait_for
 from gateway.clock.times import format_time
 from gateway.errors import MotewatchError
+from gateway.sensors.shown_units import show_sentence
 from gateway.sensors.units import TemperatureUnit
 
 if TYPE_CHECKING:
-    from gateway.alerts.incidents import Incident
-    from gateway.pipeline.replay import Outcome, Replay, ReplayOptions
+    from gateway.incidents.book import Incident
+    from gateway.pipeline.replay import Replay, ReplayOptions, ReplayResult
     from gateway.store.database import Database
 
 LISTED_INCIDENTS = 20
@@ -71,13 +71,13 @@ def replay(
     Its readings are stored and judged. Nobody is alerted unless you give --notify, except
     that a running gateway announces overheating in the last 24 hours.
     """
-    from gateway.alerts.incidents import Change
-    from gateway.alerts.targets import Target
+    from gateway.incidents.book import Change
+    from gateway.notify.targets import Target
     from gateway.pipeline import Pipeline
     from gateway.pipeline.replay import Replay, ReplayOptions
     from gateway.sources.tables import TableOptions
     from gateway.store.database import DatabaseInUseError
-    from gateway.store.outbox import open_outbox
+    from gateway.store.recovery.outbox import open_outbox
 
     # The thread that stores a batch needs the interpreter often, and only for a moment.
     sys.setswitchinterval(0.0005)
@@ -137,8 +137,8 @@ def _import(
     database: "Database", replay: "Replay", wishes: "ReplayOptions", unit: TemperatureUnit
 ) -> None:
     """Hand the files to the gateway that is running on the database."""
-    from gateway.pipeline.imports import State, submit, undo
-    from gateway.pipeline.replay import Outcome
+    from gateway.imports import ImportState, submit, undo
+    from gateway.pipeline.replay import ReplayResult
 
     number = submit(database, replay.files, wishes)
     options.note(f"a gateway is running on {database.name}, and takes this as import {number}")
@@ -149,13 +149,13 @@ def _import(
         undo(database, number, despite_batches=True)
         options.note(f"import {number} is being undone")
         raise
-    if job.state is State.WAITING:
+    if job.state is ImportState.WAITING:
         undo(database, number)
         raise MotewatchError(
             f"another motewatch is writing to {database.name}, but takes up no import; "
             "wait for it to finish, or stop it"
         )
-    if job.state is not State.DONE:
+    if job.state is not ImportState.DONE:
         fate = "was undone" if job.state.startswith("und") else "goes on when the gateway starts"
         raise job.question or MotewatchError(job.result.get("error", f"import {number} {fate}"))
     result = job.result
@@ -164,7 +164,7 @@ def _import(
     counts = {
         key: result[key] for key in ("packets", "readings", "known_packets", "known_readings")
     }
-    stored = _stored(Outcome(**counts, formats=Counter(result["formats"])))
+    stored = _stored(ReplayResult(**counts, formats=Counter(result["formats"])))
     typer.echo(f"{stored}. Incidents in that history: {result['incident_count']}.")
     for incident in result["incidents"][-LISTED_INCIDENTS:]:
         _list(incident["opened"], incident["severity"], incident["summary"], unit)
@@ -210,7 +210,7 @@ def _progress() -> Iterator[Callable[[float, int | None], None]]:
     yield print_line
 
 
-def _stored(outcome: "Outcome") -> str:
+def _stored(outcome: "ReplayResult") -> str:
     line = f"Stored {outcome.readings:,} readings"
     if outcome.packets:
         formats = ", ".join(f"{count:,} {name}" for name, count in outcome.formats.most_common())
@@ -225,7 +225,7 @@ def _list(opened: float, severity: str, summary: str, unit: TemperatureUnit) -> 
     typer.echo(f"{format_time(opened)}  {severity:8}  {show_sentence(summary, unit)}")
 
 
-def _report(outcome: "Outcome", incidents: list["Incident"], unit: TemperatureUnit) -> None:
+def _report(outcome: "ReplayResult", incidents: list["Incident"], unit: TemperatureUnit) -> None:
     line = _stored(outcome)
     pages = [incident for incident in incidents if incident.severity != "info"]
     typer.echo(f"{line}. Incidents: {len(pages)} needing attention, {len(incidents)} in all.")

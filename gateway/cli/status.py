@@ -5,9 +5,9 @@ from typing import Any
 
 import typer
 
-from gateway.alerts.units import show_sentence, show_value
 from gateway.cli import options
 from gateway.sensors.quantities import quantity_of
+from gateway.sensors.shown_units import show_sentence, show_value
 from gateway.sensors.units import TemperatureUnit
 
 _FLAG_NOTES = {"good": "", "unknown": " (not judged yet)", "suspect": " (suspect)", "bad": " (bad)"}
@@ -17,8 +17,9 @@ def status(
     db: options.Db = None, as_json: options.Json = False, config_file: options.ConfigFile = None
 ) -> None:
     """Show each node's latest readings, and the open incidents."""
-    from gateway.store import mirror, queries
-    from gateway.store.operator import effective_config
+    from gateway.store.farm.settings import effective_config
+    from gateway.store.readings import queries
+    from gateway.store.recovery import mirror
     from gateway.views.status import gather_status
 
     config = options.configured(config_file)

@@ -13,7 +13,7 @@ from gateway.cli import options
 from gateway.errors import MotewatchError
 
 if TYPE_CHECKING:
-    from gateway.pipeline.recalibration import Outcome
+    from gateway.pipeline.recalibration import RecalibrationResult
 
 app = typer.Typer()
 
@@ -150,8 +150,8 @@ def recalibrate(
     """Apply today's calibration to past readings."""
     from gateway.cli.feedback import await_answer
     from gateway.pipeline.recalibration import Recalibration
-    from gateway.store import operator
-    from gateway.store.queries import Selection
+    from gateway.store.farm import settings
+    from gateway.store.readings.queries import Selection
 
     if since is not None and until is not None and since >= until:
         raise MotewatchError("--since must be earlier than --until")
@@ -162,7 +162,7 @@ def recalibrate(
     with options.open_database(db, config) as database:
         with database.reading() as connection:
             for wanted in selection.nodes:
-                operator.check_node(connection, wanted)
+                settings.check_node(connection, wanted)
         job = Recalibration(database, selection, dry_run=dry_run, batches_too=batches)
         outcome = job.run(config)
         _report(outcome, dry_run, batches)
@@ -171,7 +171,7 @@ def recalibrate(
             typer.echo(f"Warming up again: node {', '.join(outcome.resets)}.")
 
 
-def _report(outcome: "Outcome", dry_run: bool, batches_too: bool) -> None:
+def _report(outcome: "RecalibrationResult", dry_run: bool, batches_too: bool) -> None:
     by_node = sorted(outcome.changed.items(), key=lambda item: (len(item[0][0]), item[0][0]))
     for (node, old, new), tally in by_node:
         origin = "" if old == new else f", from {old or 'an ignored input'}"

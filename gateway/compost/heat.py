@@ -44,7 +44,7 @@ class Trace:
         return (self.flags < Flag.SUSPECT) & np.isfinite(self.values)
 
 
-class State(IntEnum):
+class HeatState(IntEnum):
     HOT = 0
     COLD = 1
     TOO_HOT = 2
@@ -113,8 +113,8 @@ def measure_heat(
     cold, burning = coldest < rule.temperature, hottest > overheating
     states = np.select(
         [burning | (hottest > ceiling), cold, ~vouched],
-        [State.TOO_HOT, State.COLD, State.GAP],
-        State.HOT,
+        [HeatState.TOO_HOT, HeatState.COLD, HeatState.GAP],
+        HeatState.HOT,
     )
     restarts = cold | (hottest > ceiling) | (due & broken).any(axis=0)
     return Heat(
@@ -125,7 +125,7 @@ def measure_heat(
         trusted,
         unjudged=np.any(due & (flags == Flag.UNKNOWN), axis=0),
         doubted=np.any(due & ~trusted & (low < rule.temperature), axis=0),
-        count=_count(np.diff(edges), states == State.HOT, restarts, rule),
+        count=_count(np.diff(edges), states == HeatState.HOT, restarts, rule),
         due=due,
     )
 
@@ -180,7 +180,7 @@ def time_reached(heat: Heat, rule: Rule, turnings: Sequence[float]) -> float | N
     """When the batch first had both its days and its turnings."""
     ends, needed = heat.edges[1:], rule.days * DAY
     # Sums of many times are not exact, though the times are.
-    met = (heat.states == State.HOT) & (heat.count >= needed - 1e-3)
+    met = (heat.states == HeatState.HOT) & (heat.count >= needed - 1e-3)
     if rule.turnings:
         turnings = in_hot_period(heat, turnings)
         turned = np.searchsorted(turnings, heat.edges[:-1] - FALL_WITHIN, side="right")
@@ -193,7 +193,7 @@ def time_reached(heat: Heat, rule: Rule, turnings: Sequence[float]) -> float | N
 
 def in_hot_period(heat: Heat, turnings: Sequence[float]) -> list[float]:
     """Those before which the pile was at temperature, and after which it came back to it."""
-    hot = heat.states == State.HOT
+    hot = heat.states == HeatState.HOT
     starts, ends = heat.edges[:-1][hot], heat.edges[1:][hot]
     found: list[float] = []
     for time in turnings:

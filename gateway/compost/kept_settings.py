@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from gateway.config import Config, NodeSettings
-from gateway.store.observations import Observation
+from gateway.store.farm.observations import Observation
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from itertools import count, pairwise
 from typing import NamedTuple
 
 from gateway.clock.times import DAY, HOUR, MINUTE, describe_duration
-from gateway.compost.probe_records import ProbeRecord, Standing
+from gateway.compost.probe_records import ProbeRecord, ProbeStatus
 from gateway.compost.record import Outcome, Record
 from gateway.compost.turnings import Origin
 from gateway.sensors.quantities import STANDARD
-from gateway.store.batches import Batch
+from gateway.store.farm.batches import Batch
 
 _DEGREES = STANDARD["compost_temperature"].format
 # A turned windrow is cold for a while, and a new pile heats unevenly.
@@ -24,9 +24,9 @@ DUE_AFTER = 0.9
 _STALLED_HOURS = 12
 
 
-class Trouble(NamedTuple):
+class BatchProblem(NamedTuple):
     # Which probes stand in the way, and how.
-    causes: frozenset[tuple[str, str, Standing]]
+    causes: frozenset[tuple[str, str, ProbeStatus]]
     summary: str
 
 
@@ -34,12 +34,14 @@ def lead_of(batch: Batch) -> str:
     return f'{batch.zone}: the batch "{batch.name}"'
 
 
-def trouble_of(batch: Batch, record: Record) -> Trouble | None:
+def trouble_of(batch: Batch, record: Record) -> BatchProblem | None:
     if record.outcome is not Outcome.RUNNING:
         return None
     lead, due = lead_of(batch), _due(record)
     if not due:
-        return Trouble(frozenset(), f"{lead} has no probe left, so it counts no time. Put one in.")
+        return BatchProblem(
+            frozenset(), f"{lead} has no probe left, so it counts no time. Put one in."
+        )
     blocking = [probe for probe in due if _blocks(probe, batch, record)]
     if not blocking:
         last = record.hours[-_STALLED_HOURS - 1 : -1]
@@ -48,23 +50,23 @@ def trouble_of(batch: Batch, record: Record) -> Trouble | None:
         ):
             return None
         gap = describe_duration(batch.rule.longest_gap)
-        return Trouble(
+        return BatchProblem(
             frozenset(), f"{lead} is not counting: its probes must give a reading every {gap}."
         )
-    cooled = record.hours_counted > 0 and any(p.standing is Standing.COLD for p in blocking)
+    cooled = record.hours_counted > 0 and any(p.standing is ProbeStatus.COLD for p in blocking)
     state = "has cooled before meeting its rule" if cooled else "is not counting"
     if batch.rule.consecutive and record.hours_counted > 0:
         state += ", and its count starts again"
     causes = "; ".join(_cause(probe, batch, record) for probe in blocking[:3])
     advice = "Check the pile and the probe. If the probe is at fault, replace it or strike it out."
     keys = frozenset((p.node, p.channel, p.standing) for p in blocking)
-    return Trouble(keys, f"{lead} {state}: {causes}. {advice}")
+    return BatchProblem(keys, f"{lead} {state}: {causes}. {advice}")
 
 
 def is_counting(record: Record) -> bool:
     end, due = record.total.end, _due(record)
     steady = (end - (probe.standing_since or end) >= STEADY_AGAIN for probe in due)
-    return bool(due) and all(probe.standing is Standing.HOT for probe in due) and all(steady)
+    return bool(due) and all(probe.standing is ProbeStatus.HOT for probe in due) and all(steady)
 
 
 def news_of(batch: Batch, record: Record, told: Callable[[str], bool]) -> Iterator[tuple[str, str]]:
@@ -107,18 +109,18 @@ def restart_of(batch: Batch, record: Record) -> tuple[str, str] | None:
 
 
 def _due(record: Record) -> list[ProbeRecord]:
-    return [probe for probe in record.probes if probe.standing is not Standing.EXCUSED]
+    return [probe for probe in record.probes if probe.standing is not ProbeStatus.EXCUSED]
 
 
 def _blocks(probe: ProbeRecord, batch: Batch, record: Record) -> bool:
     end = record.total.end
     since = end if probe.standing_since is None else probe.standing_since
-    if probe.standing is Standing.LOST:
+    if probe.standing is ProbeStatus.LOST:
         return probe.left is not None or end - since > batch.rule.longest_gap
-    if probe.standing is not Standing.COLD:
-        return probe.standing is Standing.DOUBTED
+    if probe.standing is not ProbeStatus.COLD:
+        return probe.standing is ProbeStatus.DOUBTED
     if record.hours_counted < WORTH_LOSING:
-        hot = [p.standing_since or end for p in _due(record) if p.standing is Standing.HOT]
+        hot = [p.standing_since or end for p in _due(record) if p.standing is ProbeStatus.HOT]
         return end - batch.started >= HEATING or end - max(min(hot, default=end), since) >= LAGGING
     if batch.rule.consecutive:
         return end - since >= 30 * MINUTE
@@ -130,10 +132,10 @@ def _cause(probe: ProbeRecord, batch: Batch, record: Record) -> str:
     lasted = describe_duration(record.total.end - (probe.standing_since or batch.started))
     if probe.left is not None:
         return f"{probe.name} left the pile without showing the heat"
-    if probe.standing is Standing.COLD and probe.last is not None:
+    if probe.standing is ProbeStatus.COLD and probe.last is not None:
         wanted = _DEGREES(batch.rule.temperature)
         return f"{probe.name} reads {_DEGREES(probe.last)}, short of {wanted}"
-    if probe.standing is Standing.LOST:
+    if probe.standing is ProbeStatus.LOST:
         return f"{probe.name} has given no reading for {lasted}"
     if probe.contradicted_readings:
         return (

@@ -4,13 +4,13 @@ import numpy as np
 from sqlalchemy import Connection, func, select
 
 from gateway.compost import hindsight
-from gateway.compost.duties import Duty
-from gateway.store import series, summaries
+from gateway.compost.assignments import ProbeAssignment
+from gateway.store.readings import series, summaries
 from gateway.store.schema import readings
 
 
 def carried_debt(
-    connection: Connection, channel_id: int, duty: Duty, since: float, until: float
+    connection: Connection, channel_id: int, duty: ProbeAssignment, since: float, until: float
 ) -> float:
     time, value = readings.c["time", "value"]
     own = (readings.c.channel_id == channel_id, time > since, time <= until)
@@ -36,7 +36,7 @@ def carried_debt(
 
 
 def _with_pruned(
-    kept: list[tuple[float, float]], pruned: list[summaries.Summary]
+    kept: list[tuple[float, float]], pruned: list[summaries.HourlySummary]
 ) -> list[tuple[float, float]]:
     """Hourly summaries stand in for what retention has deleted, so that it forgives no jump."""
     if not pruned:

@@ -8,17 +8,17 @@ import numpy as np
 
 from gateway.clock.json_time import Moment
 from gateway.clock.times import HOUR, MINUTE
-from gateway.compost.duties import Duty
+from gateway.compost.assignments import ProbeAssignment
+from gateway.compost.cross_checks import hours_unchecked
 from gateway.compost.heat import Heat, Mask, Span, Trace
-from gateway.compost.traces import Vetted
-from gateway.compost.witnesses import hours_unchecked
+from gateway.compost.traces import CheckedTrace
 from gateway.config.compost import Rule
 
 # A mote holds its samples for half an hour, and its block may need a second try.
 ON_THE_WAY = HOUR
 
 
-class Standing(StrEnum):
+class ProbeStatus(StrEnum):
     HOT = "hot"
     COLD = "cold"
     DOUBTED = "doubted"
@@ -28,7 +28,7 @@ class Standing(StrEnum):
 
 
 @dataclass(frozen=True)
-class Calibration:
+class CalibrationShift:
     time: Moment
     # In °C.
     raised_by: float
@@ -54,11 +54,11 @@ class ProbeRecord:
     replaced_by: str | None = None
     left_for: str | None = None
     struck_out: str | None = None
-    calibrations: list[Calibration] = field(default_factory=list)
+    calibrations: list[CalibrationShift] = field(default_factory=list)
     frozen_readings: int = 0
     lifted_readings: int = 0
     # At the record's end, since when, and its last value.
-    standing: Standing = Standing.HOT
+    standing: ProbeStatus = ProbeStatus.HOT
     standing_since: Moment | None = None
     last: float | None = None
     # Hot only by what another probe or a hand-held thermometer disputes.
@@ -67,27 +67,29 @@ class ProbeRecord:
     hours_unchecked: float = 0.0
 
 
-def span_of(duty: Duty, trace: Trace, rule: Rule) -> Span:
+def span_of(duty: ProbeAssignment, trace: Trace, rule: Rule) -> Span:
     """One that is taken away cold or lost leaves its spot in doubt, unless it is replaced."""
     if duty.struck_out is not None:
         return math.inf, math.inf
     if duty.until < math.inf and duty.replaced_by is None:
         standing, _ = _standing(trace, rule, duty.until)
         last = np.flatnonzero(trace.times <= duty.until)[-1:]
-        if duty.undated or standing is not Standing.HOT or not trace.trusted[last].all():
+        if duty.undated or standing is not ProbeStatus.HOT or not trace.trusted[last].all():
             return duty.since, math.inf
     return duty.since, duty.until
 
 
-def probe_record(duty: Duty, trace: Trace, heat: Heat, row: int, rule: Rule) -> ProbeRecord:
+def probe_record(
+    duty: ProbeAssignment, trace: Trace, heat: Heat, row: int, rule: Rule
+) -> ProbeRecord:
     start, end = float(heat.edges[0]), float(heat.edges[-1])
     inside = (trace.times >= start) & (trace.times <= end)
     values = trace.values[inside & np.isfinite(trace.values)].tolist()
     standing, since = _standing(trace, rule, min(end, duty.until))
     if not heat.due[row, -1]:
-        standing = Standing.EXCUSED
+        standing = ProbeStatus.EXCUSED
     elif duty.until < end:
-        standing, since = Standing.LOST, duty.until
+        standing, since = ProbeStatus.LOST, duty.until
     stay = min(end, duty.until) - max(start, duty.since)
     return ProbeRecord(
         *duty.probe,
@@ -102,7 +104,7 @@ def probe_record(duty: Duty, trace: Trace, heat: Heat, row: int, rule: Rule) -> 
         replaced_by=duty.replaced_by if duty.until < end else None,
         left_for=duty.left_for if duty.until < end else None,
         struck_out=duty.struck_out,
-        calibrations=[Calibration(*shift) for shift in duty.shifts if start <= shift[0] < end],
+        calibrations=[CalibrationShift(*shift) for shift in duty.shifts if start <= shift[0] < end],
         standing=standing,
         standing_since=max(since, start, duty.since),
         last=values[-1] if values else None,
@@ -111,7 +113,7 @@ def probe_record(duty: Duty, trace: Trace, heat: Heat, row: int, rule: Rule) -> 
 
 
 def with_hindsight(
-    probe: ProbeRecord, vetted: Vetted, start: float, end: float, name: str
+    probe: ProbeRecord, vetted: CheckedTrace, start: float, end: float, name: str
 ) -> ProbeRecord:
     inside = (vetted.trace.times >= start) & (vetted.trace.times <= end)
     frozen, lifted = (int((inside & mask).sum()) for mask in (vetted.frozen, vetted.lifted))
@@ -125,7 +127,7 @@ def with_hindsight(
     )
 
 
-def _standing(trace: Trace, rule: Rule, time: float) -> tuple[Standing, float]:
+def _standing(trace: Trace, rule: Rule, time: float) -> tuple[ProbeStatus, float]:
     real = np.isfinite(trace.values) & (trace.times <= time)
 
     def last(where: Mask) -> float:
@@ -134,9 +136,9 @@ def _standing(trace: Trace, rule: Rule, time: float) -> tuple[Standing, float]:
     cold = trace.values - trace.tolerances < rule.temperature
     heard, shown = last(real), last(trace.trusted & ~cold)
     if time - heard > rule.longest_gap + ON_THE_WAY + MINUTE:
-        return Standing.LOST, heard
+        return ProbeStatus.LOST, heard
     if last(cold) == heard:
-        return Standing.COLD, last(~cold)
+        return ProbeStatus.COLD, last(~cold)
     if heard - max(shown, last(cold)) > rule.longest_gap:
-        return Standing.DOUBTED, shown
-    return Standing.HOT, last(cold)
+        return ProbeStatus.DOUBTED, shown
+    return ProbeStatus.HOT, last(cold)

@@ -13,11 +13,12 @@ from sqlalchemy import Connection
 
 from gateway.clock.json_time import Moment
 from gateway.clock.times import DAY, HOUR
-from gateway.compost.duties import Duty, duties_of
+from gateway.compost.assignments import ProbeAssignment, assignments_of
+from gateway.compost.cross_checks import cross_checked, with_agreements
 from gateway.compost.heat import (
     FALL_WITHIN,
     Heat,
-    State,
+    HeatState,
     Trace,
     count_began,
     in_hot_period,
@@ -28,15 +29,16 @@ from gateway.compost.kept_settings import KeptSettings
 from gateway.compost.probe_records import ProbeRecord, probe_record, span_of, with_hindsight
 from gateway.compost.traces import read_trace
 from gateway.compost.turnings import Origin, detect_turnings, reheats, with_corrections
-from gateway.compost.witnesses import cross_checked, with_agreements
 from gateway.config import Config, load_config
 from gateway.config.compost import LEAD_IN, LONG_MEMORY
-from gateway.config.history import BEGINNING, History
+from gateway.config.farm_history import BEGINNING, History
 from gateway.detect.methods.arrays import Floats
 from gateway.detect.verdict import Kind
-from gateway.store import batches, history, observations, operator, series, summary_series
-from gateway.store.batches import Act, Batch, Event
-from gateway.store.observations import Observation
+from gateway.store.farm import batches, history, observations
+from gateway.store.farm import settings as farm_settings
+from gateway.store.farm.batches import Act, Batch, Event
+from gateway.store.farm.observations import Observation
+from gateway.store.readings import series, summary_series
 
 # Keeps a batch that was never finished from growing without end.
 LONGEST_BATCH = 400 * DAY
@@ -118,7 +120,7 @@ def record_of(
 
     `past` spares reading the farm's history, where the caller has it.
     """
-    config = config or operator.effective_config(connection, load_config())
+    config = config or farm_settings.effective_config(connection, load_config())
     past = past or history.following(connection, config)
     events = batches.events(connection, batch.id)
     stored = None if batch.ended is None else batches.kept_record(connection, batch.id)
@@ -167,7 +169,7 @@ def work_out(
         known = {node for node, _ in batch.probes}
     if known is not None:
         past = History(e for e in past.entries if e.node in known or e.since > BEGINNING)
-    duties = duties_of(connection, batch, past, events, config.compost, end)
+    duties = assignments_of(connection, batch, past, events, config.compost, end)
     ids, places = series.channel_ids(connection), config.places()
     vetted = [read_trace(connection, ids.get(duty.probe, 0), duty, batch, end) for duty in duties]
     corrections = batches.corrections(connection, batch.id)
@@ -213,12 +215,12 @@ def assess(
     corrections: Mapping[float, bool],
     end: float,
     zone: tzinfo,
-    duties: Sequence[Duty] | None = None,
+    duties: Sequence[ProbeAssignment] | None = None,
     overheating: float = math.inf,
     for_turnings: Sequence[Trace] | None = None,
 ) -> Record:
     """Without `duties`, each of the batch's probes must show the heat throughout."""
-    duties = [Duty(probe) for probe in batch.probes] if duties is None else duties
+    duties = [ProbeAssignment(probe) for probe in batch.probes] if duties is None else duties
     pairs = list(zip(duties, traces, strict=True))
     spans = [span_of(duty, trace, batch.rule) for duty, trace in pairs]
     hours, days = _calendar(batch.started, end, zone)
@@ -235,7 +237,7 @@ def assess(
     ]
     met = time_reached(heat, batch.rule, real)
     first_hot, last_hot = _deciding_span(heat, met, running=batch.ended is None)
-    hot, real = heat.states == State.HOT, in_hot_period(heat, real)
+    hot, real = heat.states == HeatState.HOT, in_hot_period(heat, real)
     turnings = [
         Turning(time, origin, time in real and first_hot <= time <= last_hot - FALL_WITHIN)
         for time, origin in marked.items()
@@ -266,7 +268,7 @@ def _deciding_span(heat: Heat, met: float | None, running: bool) -> tuple[float,
         chosen = int(np.searchsorted(starts, met)) - 1
     else:
         chosen = -1 if running else int(heat.count.argmax())
-    hot = starts[(heat.states == State.HOT) & (began == began[chosen])]
+    hot = starts[(heat.states == HeatState.HOT) & (began == began[chosen])]
     return float(began[chosen]), float(hot.max(initial=-math.inf))
 
 
@@ -288,7 +290,7 @@ def _periods(heat: Heat, cuts: list[float]) -> list[Period]:
         _or_none(np.fmax.reduceat(heat.hottest, at[:-1])),
         *(
             (np.add.reduceat(heat.lengths * (heat.states == state), at[:-1]) / HOUR).tolist()
-            for state in (State.HOT, State.COLD, State.TOO_HOT, State.GAP)
+            for state in (HeatState.HOT, HeatState.COLD, HeatState.TOO_HOT, HeatState.GAP)
         ),
         (heat.count[at[1:] - 1] / HOUR).tolist(),
     )

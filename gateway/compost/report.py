@@ -6,11 +6,11 @@ from dataclasses import astuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from gateway.clock.times import format_time
-from gateway.compost.probe_records import ProbeRecord, Standing
+from gateway.compost.probe_records import ProbeRecord, ProbeStatus
 from gateway.compost.record import Outcome, Record
 from gateway.compost.turnings import Origin
 from gateway.config.compost import Rule
-from gateway.store.batches import Act, Batch
+from gateway.store.farm.batches import Act, Batch
 from gateway.views import observations
 from gateway.views.display import Display, counted, sentence_case
 from gateway.views.exports import Row
@@ -153,7 +153,7 @@ def probe_notes(probe: ProbeRecord, show: Display) -> list[str]:
     if probe.left is not None:
         went = f"Moved to {probe.left_for}" if probe.left_for else "Taken out"
         went = f"Replaced by node {probe.replaced_by}" if probe.replaced_by else went
-        unproven = ", without showing the heat" if probe.standing is Standing.LOST else ""
+        unproven = ", without showing the heat" if probe.standing is ProbeStatus.LOST else ""
         notes.append(f"{went} on {show.time(probe.left)}{unproven}.")
     if probe.frozen_readings:
         notes.append(f"Frozen for {counted(probe.frozen_readings, 'reading')}.")

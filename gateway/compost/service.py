@@ -10,18 +10,19 @@ from typing import NamedTuple
 import structlog
 from sqlalchemy import func, select
 
-from gateway.alerts.incidents import IncidentBook
-from gateway.alerts.silence import BASE_TOPIC
 from gateway.clock.times import MINUTE
-from gateway.compost import keeping, notices, report
+from gateway.compost import lifecycle, notices, report
 from gateway.compost.record import Outcome, Record, record_of
 from gateway.config import Config
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents.book import IncidentBook
+from gateway.monitors.silence import BASE_TOPIC
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Every, Service
-from gateway.store import batches, schema
-from gateway.store.batches import Batch
+from gateway.pipeline.services import IntervalTimer, Service
+from gateway.store import schema
 from gateway.store.database import Database, StoreError
+from gateway.store.farm import batches
+from gateway.store.farm.batches import Batch
 from gateway.views.display import Display
 
 log = structlog.get_logger()
@@ -45,7 +46,7 @@ class BatchService(Service):
         self._database = database
         self._worker = ThreadPoolExecutor(1, "batches")
         self._survey: Future[_Survey | None] | None = None
-        self._looks = Every(1.0)
+        self._looks = IntervalTimer(1.0)
         self._looks.put_off(0)
         self._surveyed, self._seen = -math.inf, object()
         self._began = 0.0
@@ -140,7 +141,7 @@ class BatchService(Service):
                 waiting = batches.unkept(connection)
             for batch in waiting:
                 with self._database.writing() as connection:
-                    keeping.keep_finished(connection, config, only=batch.id)
+                    lifecycle.keep_finished(connection, config, only=batch.id)
         except StoreError as error:
             log.warning("the records of finished batches are not kept yet", why=str(error))
 

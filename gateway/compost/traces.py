@@ -8,21 +8,21 @@ from sqlalchemy import Connection, select
 
 from gateway.clock.times import DAY
 from gateway.compost import hindsight
-from gateway.compost.duties import Duty
+from gateway.compost.assignments import ProbeAssignment
 from gateway.compost.heat import Mask, Trace
 from gateway.compost.old_jumps import carried_debt
 from gateway.compost.turnings import FALL
 from gateway.config.compost import LEAD_IN, LONG_MEMORY
 from gateway.detect.methods.arrays import Floats
 from gateway.detect.verdict import Flag, Kind
-from gateway.store.batches import Batch
+from gateway.store.farm.batches import Batch
 from gateway.store.schema import readings
 
 _SHIFTING = (Kind.OFFSET.value, Kind.DRIFT.value)
 
 
 @dataclass(frozen=True)
-class Vetted:
+class CheckedTrace:
     trace: Trace
     frozen: Mask
     # It is at temperature only by a jump, an accepted offset or a change of calibration.
@@ -38,8 +38,8 @@ class Vetted:
 
 
 def read_trace(
-    connection: Connection, channel_id: int, duty: Duty, batch: Batch, end: float
-) -> Vetted:
+    connection: Connection, channel_id: int, duty: ProbeAssignment, batch: Batch, end: float
+) -> CheckedTrace:
     # The readings just outside the batch vouch for its first and last minutes.
     margin, column = batch.rule.longest_gap, readings.c
     query = select(
@@ -63,12 +63,18 @@ def read_trace(
     vetted = vet(Trace(times, values, tolerances, flags), duty, batch, end, raws, highest, debt)
     kept = times >= batch.started - margin
     trace = Trace(*(each[kept] for each in vars(vetted.trace).values()))
-    return Vetted(trace, vetted.frozen[kept], vetted.lifted[kept])
+    return CheckedTrace(trace, vetted.frozen[kept], vetted.lifted[kept])
 
 
 def vet(
-    trace: Trace, duty: Duty, batch: Batch, end: float, raws: Floats, highest: Floats, debt: float
-) -> Vetted:
+    trace: Trace,
+    duty: ProbeAssignment,
+    batch: Batch,
+    end: float,
+    raws: Floats,
+    highest: Floats,
+    debt: float,
+) -> CheckedTrace:
     """`highest` is the most that the detector expected, where it flagged an offset or a drift."""
     real = np.isfinite(trace.values)
     times, values = trace.times[real], trace.values[real]
@@ -85,7 +91,7 @@ def vet(
     low = trace.values - trace.tolerances
     lifted = (low >= batch.rule.temperature) & (low - debts < batch.rule.temperature)
     flags = np.where(frozen | lifted, np.maximum(trace.flags, Flag.SUSPECT), trace.flags)
-    return Vetted(Trace(trace.times, trace.values, trace.tolerances, flags), frozen, lifted)
+    return CheckedTrace(Trace(trace.times, trace.values, trace.tolerances, flags), frozen, lifted)
 
 
 def _accepted(
@@ -104,7 +110,9 @@ def _accepted(
     return found
 
 
-def _calibration(times: Floats, duty: Duty, began: float, end: float) -> tuple[Floats, Floats]:
+def _calibration(
+    times: Floats, duty: ProbeAssignment, began: float, end: float
+) -> tuple[Floats, Floats]:
     """What changes of calibration added to each reading, and how much of that is in doubt.
 
     Of the calibrations that a probe has had within a batch, the one that reads lowest is believed.

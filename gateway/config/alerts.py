@@ -17,7 +17,7 @@ from gateway.config.fields import (
     Hours,
     Interval,
     Label,
-    Table,
+    SettingsTable,
     Urls,
     as_list,
     or_off,
@@ -27,7 +27,7 @@ from gateway.detect.verdict import Severity
 from gateway.sensors.quantities import quantity_of
 
 
-class Route(Table):
+class Route(SettingsTable):
     notify: Urls = Field(min_length=1)
     # Where these two are left out, those of [alerts] apply.
     minimum_severity: Annotated[Severity | None, AnyCase] = None
@@ -36,7 +36,7 @@ class Route(Table):
     digest: bool = True
 
 
-class AlertSettings(Table):
+class AlertSettings(SettingsTable):
     notify: Urls = ()
     minimum_severity: Annotated[Severity, AnyCase] = Severity.WARNING
     # None: learned from each node's own rhythm.
@@ -65,13 +65,13 @@ class AlertSettings(Table):
         return local.date() - timedelta(days=local.time() < self.digest)
 
 
-class BatterySettings(Table):
+class BatterySettings(SettingsTable):
     # The SHT11's lowest supply voltage; below it readings run away while the radio still works.
     empty_volts: FiniteFloat = Field(2.4, gt=0)
     warn_days: FiniteFloat = Field(7.0, ge=0)
 
 
-class Limit(Table):
+class Limit(SettingsTable):
     channel: str
     above: FiniteFloat | None = None
     below: FiniteFloat | None = None

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, FiniteFloat, model_validator
 
 from gateway.clock.times import DAY, HOUR
-from gateway.config.fields import Duration, Table
+from gateway.config.fields import Duration, SettingsTable
 from gateway.errors import MotewatchError
 
 # 170 °F, as in 7 CFR 205.203. Rounded to 77 °C, it would pass what that rule does not.
@@ -14,7 +14,7 @@ USUAL_CEILING = 76.666666
 LEAD_IN, LONG_MEMORY = 3 * DAY, 60 * DAY
 
 
-class Rule(Table):
+class Rule(SettingsTable):
     """What a batch must achieve. Temperatures are in °C."""
 
     temperature: FiniteFloat = Field(55.0, gt=0, le=100)
@@ -42,7 +42,7 @@ PRESETS |= {
 }
 
 
-class CompostSettings(Table):
+class CompostSettings(SettingsTable):
     channel: str = "compost_temperature"
     # Above this, any compost probe raises an urgent alarm, and no batch counts the time.
     overheating: FiniteFloat = Field(80.0, gt=0)

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator
 
 from gateway.config.addresses import parse_address
-from gateway.config.fields import Label, Table
+from gateway.config.fields import Label, SettingsTable
 from gateway.errors import MotewatchError
 
 OFF = "off"
@@ -35,7 +35,7 @@ def _link(url: str) -> str:
     return url
 
 
-class ConsoleSettings(Table):
+class ConsoleSettings(SettingsTable):
     # None is the default address, which another daemon may have taken.
     listen: Annotated[str, BeforeValidator(_listen)] | None = None
     # Names by which browsers reach the console, beyond the machine's own.

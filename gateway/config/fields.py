@@ -55,5 +55,5 @@ Label = Annotated[str, AfterValidator(_plain)]
 AnyCase = BeforeValidator(_lower_case)
 
 
-class Table(BaseModel):
+class SettingsTable(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)

@@ -22,7 +22,7 @@ from gateway.config.alerts import AlertSettings, BatterySettings, Limit
 from gateway.config.compost import CompostSettings
 from gateway.config.console import ConsoleSettings
 from gateway.config.errors import explain
-from gateway.config.fields import AnyCase, Label, Table
+from gateway.config.fields import AnyCase, Label, SettingsTable
 from gateway.config.integrations import ForwarderSettings, MqttSettings
 from gateway.config.locations import expand_home, site_name
 from gateway.config.motes import MoteControlSettings
@@ -47,19 +47,19 @@ _ODD_SPACE = re.compile(
 )
 
 
-class SerialSettings(Table):
+class SerialSettings(SettingsTable):
     dialect: Annotated[Dialect | None, AnyCase] = None
     # None leaves the line as the system sets it on opening the port.
     dtr: bool | None = None
     rts: bool | None = None
 
 
-class LogSettings(Table):
+class LogSettings(SettingsTable):
     level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
     format: Annotated[Literal["text", "json"], AnyCase] = "text"
 
 
-class NodeSettings(Table):
+class NodeSettings(SettingsTable):
     name: Label | None = None
     zone: Label | None = None
     # Its readings are still stored, but it raises no incident.

@@ -8,7 +8,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
 
 from gateway.config.addresses import Address, parse_address
-from gateway.config.fields import Table
+from gateway.config.fields import SettingsTable
 from gateway.errors import MotewatchError
 
 
@@ -40,7 +40,7 @@ def _address(value: object) -> Address | None:
 Topic = Annotated[str, AfterValidator(_topic)]
 
 
-class MqttSettings(Table):
+class MqttSettings(SettingsTable):
     # None turns MQTT off.
     host: Annotated[str, AfterValidator(_host)] | None = None
     port: int | None = Field(None, ge=1, le=65535)
@@ -63,7 +63,7 @@ class MqttSettings(Table):
         return self
 
 
-class ForwarderSettings(Table):
+class ForwarderSettings(SettingsTable):
     # None turns the server off.
     listen: Annotated[Address | None, BeforeValidator(_address)] = None
     writable: bool = False

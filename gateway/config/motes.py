@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from gateway.clock.times import DAY, MINUTE
-from gateway.config.fields import Duration, Table
+from gateway.config.fields import Duration, SettingsTable
 
 
-class MoteControlSettings(Table):
+class MoteControlSettings(SettingsTable):
     # How long a command has the network to itself before it is repeated, or another has a turn.
     answer_wait: Duration = 30.0
     # The usual time between lists of the blocks that have been stored.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from gateway.config.history import History, Subject
+from gateway.config.farm_history import History, Subject
 
 
 @dataclass

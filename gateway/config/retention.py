@@ -3,13 +3,13 @@
 from pydantic import field_validator
 
 from gateway.clock.times import DAY
-from gateway.config.fields import Interval, Table
+from gateway.config.fields import Interval, SettingsTable
 
 # The detector catches up from this much after a crash.
 SHORTEST = 7 * DAY
 
 
-class RetentionSettings(Table):
+class RetentionSettings(SettingsTable):
     # None keeps them for ever.
     readings: Interval = None
     # Left out, it follows `readings`.

@@ -8,12 +8,12 @@ from contextlib import suppress
 import structlog
 
 from gateway.clock.times import DAY, MINUTE
+from gateway.imports.worker import Halted, Listener, Worker
 from gateway.pipeline import Pipeline
-from gateway.pipeline.imports.nodes import NodeChange
-from gateway.pipeline.imports.worker import Halted, Listener, Worker
-from gateway.pipeline.services import Service, Surroundings
+from gateway.pipeline.services import Service, ServiceContext
 from gateway.store.changes import Changes
 from gateway.store.errors import StoreError
+from gateway.store.importing.nodes import NodeChange
 
 log = structlog.get_logger()
 
@@ -25,7 +25,7 @@ _FOLLOWED = "imports.followed"
 
 
 class ImportService(Service, Listener):
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self, surroundings: ServiceContext) -> None:
         self._config, self._clock = surroundings.config, surroundings.clock
         self._halt = threading.Event()
         self._worker = Worker(surroundings.database, self._clock, self, self._halt)

@@ -7,22 +7,22 @@ from contextlib import ExitStack, suppress
 
 import structlog
 
-from gateway.alerts.incidents import Change, Step
-from gateway.alerts.targets import Target
 from gateway.clock.times import MINUTE, Clock
 from gateway.config import Config
+from gateway.daemon.commit_scheduler import CommitScheduler
 from gateway.daemon.receiver import ClockSet, LinkEvent, Receiver
 from gateway.daemon.reloading import Reloader
-from gateway.daemon.storing import Storekeeper
 from gateway.detect.verdict import Severity
+from gateway.incidents.book import Change, Transition
+from gateway.notify.targets import Target
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Every, Service
+from gateway.pipeline.services import IntervalTimer, Service
 from gateway.pipeline.training import BackgroundTrainer
 from gateway.sources.live import Source
 from gateway.sources.recorder import Recorder
 from gateway.store.database import Database
 from gateway.store.errors import DamagedError, UnavailableError
-from gateway.store.outbox import open_outbox
+from gateway.store.recovery.outbox import open_outbox
 from gateway.wire.packet import Arrival
 
 log = structlog.get_logger()
@@ -36,8 +36,8 @@ BUSY = 5
 
 def log_change(change: Change) -> None:
     step, _, incident = change
-    over = step in (Step.CLOSED, Step.DISMISSED)
-    quiet = over or step is Step.REVISED or incident.severity is Severity.INFO
+    over = step in (Transition.CLOSED, Transition.DISMISSED)
+    quiet = over or step is Transition.REVISED or incident.severity is Severity.INFO
     (log.info if quiet else log.warning)(
         f"incident {step}",
         id=incident.id,
@@ -78,8 +78,8 @@ class Daemon:
         targets = [*targets, *(Target(url.get_secret_value()) for url in routed)]
         self.outbox = open_outbox(database, targets, all_targets=True)
         self._recorder = Recorder(config.record) if config.record else None
-        self._rotations = Every(1.0)
-        self._complaints = Every(MINUTE)
+        self._rotations = IntervalTimer(1.0)
+        self._complaints = IntervalTimer(MINUTE)
         self._complaints.put_off(0)
         self._dialect: str | None = None
 
@@ -101,7 +101,7 @@ class Daemon:
                 clock=self.receiver.now,
             )
             pipeline.watches.silence.start_listening(self.receiver.now())
-            keeper = Storekeeper(pipeline)
+            keeper = CommitScheduler(pipeline)
             self.outbox.start()
             try:
                 self._work(pipeline, keeper, stop)
@@ -111,7 +111,7 @@ class Daemon:
             finally:
                 self._finish(pipeline, keeper)
 
-    def _work(self, pipeline: Pipeline, keeper: Storekeeper, stop: threading.Event) -> None:
+    def _work(self, pipeline: Pipeline, keeper: CommitScheduler, stop: threading.Event) -> None:
         for service in self._services:
             service.start(pipeline)
             self._started.append(service)
@@ -119,7 +119,7 @@ class Daemon:
             if BUSY <= self._turn(pipeline, keeper) < BATCH:
                 stop.wait(min(GATHER, keeper.seconds_to_commit()))
 
-    def _turn(self, pipeline: Pipeline, keeper: Storekeeper) -> int:
+    def _turn(self, pipeline: Pipeline, keeper: CommitScheduler) -> int:
         # The sooner it is seen, the less chance another program has to open a mix of two files.
         with suppress(UnavailableError):
             self._database.check_in_place()
@@ -172,7 +172,7 @@ class Daemon:
                     self._failing.add(service)
                     log.exception("a service failed", service=type(service).__name__)
 
-    def _finish(self, pipeline: Pipeline, keeper: Storekeeper) -> None:
+    def _finish(self, pipeline: Pipeline, keeper: CommitScheduler) -> None:
         if self.leaving:
             self._started = [s for s in self._started if s not in self._lasting]
         else:

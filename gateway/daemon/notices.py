@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.store.engine.file_watch import Fate
 from gateway.store.errors import DamagedError
-from gateway.store.file_watch import Fate
-from gateway.store.salvage import Salvage
+from gateway.store.recovery.salvage import Salvage
 
 _THEN = "then mark this incident as normal."
 

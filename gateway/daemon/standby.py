@@ -3,11 +3,11 @@
 import time
 from collections.abc import Callable, Sequence
 
-from gateway.alerts.outbox import Message, State
-from gateway.daemon.storing import RETRY_SECONDS, STORE_PATIENCE, cannot_store
+from gateway.daemon.commit_scheduler import RETRY_SECONDS, STORE_PATIENCE, cannot_store
 from gateway.detect.verdict import Finding
+from gateway.notify.outbox import Message, MessageState
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Every, Service
+from gateway.pipeline.services import IntervalTimer, Service
 from gateway.store.changes import Changes
 from gateway.store.errors import StoreError
 from gateway.wire.packet import Arrival
@@ -30,7 +30,7 @@ class Standby(Service):
         self._error = error
         self._try_again = try_again
         self._began = time.monotonic()
-        self._tries = Every(RETRY_SECONDS)
+        self._tries = IntervalTimer(RETRY_SECONDS)
 
     def arrived(self, pipeline: Pipeline, arrivals: Sequence[Arrival]) -> None:
         changes = pipeline.changes
@@ -49,7 +49,7 @@ class Standby(Service):
         self.note_sent(list(changes.messages.values()))
 
     def note_sent(self, messages: Sequence[Message]) -> None:
-        self.sent += [message for message in messages if message.state is State.SENT]
+        self.sent += [message for message in messages if message.state is MessageState.SENT]
 
 
 class Handover(Service):

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import structlog
 
-from gateway.alerts.targets import Target
 from gateway.clock.times import Clock
 from gateway.config.console import OFF
 from gateway.daemon import Daemon, notices
@@ -20,16 +19,19 @@ from gateway.daemon.reloading import Reloader, warn_if_unheard
 from gateway.daemon.standby import DAMAGE_TOPIC, Handover, Standby
 from gateway.detect.verdict import Finding
 from gateway.errors import MotewatchError
-from gateway.pipeline.services import Service, Surroundings
+from gateway.notify.targets import Target
+from gateway.pipeline.services import Service, ServiceContext
 from gateway.sources.live import Source
-from gateway.store import damage, queries, schema, spare_settings
-from gateway.store.backend import Backend
+from gateway.store import schema
 from gateway.store.database import Database, backend_for
+from gateway.store.engine.backend import Backend
+from gateway.store.engine.file_watch import DisplacedError
+from gateway.store.engine.sqlite import SqliteFile
 from gateway.store.errors import DamagedError, UnavailableError
-from gateway.store.file_watch import DisplacedError
-from gateway.store.operator import effective_config
-from gateway.store.salvage import salvage
-from gateway.store.sqlite import SqliteFile
+from gateway.store.farm.settings import effective_config
+from gateway.store.readings import queries
+from gateway.store.recovery import damage, spare_settings
+from gateway.store.recovery.salvage import salvage
 from gateway.upkeep.mirroring import mirror_services
 from gateway.upkeep.systemd import SystemdService
 from gateway.web.server import NoPasswordError
@@ -120,7 +122,7 @@ class Supervisor:
 
     def _services(self, database: Database) -> list[Service]:
         config = self._reloader.config
-        around = partial(Surroundings, database=database, source=self._source, clock=self._clock)
+        around = partial(ServiceContext, database=database, source=self._source, clock=self._clock)
         try:
             services = services_for(around(config))
         except MotewatchError as error:

@@ -21,7 +21,7 @@ _IN_A_ROW = (1 << IMPOSSIBLE_READINGS) - 1
 
 
 @dataclass(slots=True)
-class Progress:
+class ChannelProgress:
     newest: float = -math.inf
     # One bit per recent reading, set if it was impossible; the newest is the lowest.
     impossible: int = 0
@@ -29,7 +29,7 @@ class Progress:
 
 @dataclass(slots=True)
 class ScreeningState:
-    nodes: dict[str, dict[str, Progress]] = field(default_factory=dict)
+    nodes: dict[str, dict[str, ChannelProgress]] = field(default_factory=dict)
 
 
 def _possible(channel: str) -> tuple[float, float]:
@@ -81,7 +81,7 @@ class Screening:
             name = reading.channel
             progress = channels.get(name)
             if progress is None:
-                progress = channels[name] = Progress()
+                progress = channels[name] = ChannelProgress()
             if time <= progress.newest:
                 held[name] = None
                 continue

@@ -5,7 +5,7 @@ from typing import Annotated, get_args
 from pydantic import Field
 
 from gateway.detect.default.settings import DefaultSettings
-from gateway.detect.live_methods.settings import MethodSettings
+from gateway.detect.published.settings import MethodSettings
 from gateway.errors import MotewatchError
 
 DetectionSettings = Annotated[DefaultSettings | MethodSettings, Field(discriminator="method")]

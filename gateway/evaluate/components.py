@@ -8,7 +8,7 @@ from gateway.clock.times import DAY, MINUTE
 from gateway.detect.methods.arrays import Floats
 from gateway.detect.methods.pca import Diagnosis, Pca
 from gateway.detect.methods.segmented_pca import SegmentedPca
-from gateway.evaluate.results import Chart, Column, Curve, Result
+from gateway.evaluate.results import Chart, Curve, ExperimentResult, ResultColumn
 from gateway.evaluate.setup import AIR, Setup
 
 MOTES = [str(number) for number in range(22, 33)]
@@ -50,14 +50,14 @@ def _alarms(diagnoses: list[Diagnosis]) -> float:
     return float(np.mean([diagnosis.spe > diagnosis.limit for diagnosis in diagnoses]))
 
 
-def noise_in_one_mote(setup: Setup) -> Result:
+def noise_in_one_mote(setup: Setup) -> ExperimentResult:
     days = _days(setup)
     noise = np.zeros(days.shape[1:])
     noise[:, 0] = np.random.default_rng(0).normal(size=MINUTES)
-    columns = [Column("Tested on"), Column("PCA"), Column("False alarms", ".1%")]
-    columns += [Column(f"Found, σ = {size} °C", ".1%") for size in NOISE]
-    columns += [Column(f"Mote 22 named first, σ = {NOISE[-1]} °C", ".1%")]
-    result = Result("pca-noise", "Segmented PCA: noise in Intel mote 22", columns)
+    columns = [ResultColumn("Tested on"), ResultColumn("PCA"), ResultColumn("False alarms", ".1%")]
+    columns += [ResultColumn(f"Found, σ = {size} °C", ".1%") for size in NOISE]
+    columns += [ResultColumn(f"Mote 22 named first, σ = {NOISE[-1]} °C", ".1%")]
+    result = ExperimentResult("pca-noise", "Segmented PCA: noise in Intel mote 22", columns)
     for done, (plan, (training, day)) in enumerate(PLANS.items()):
         setup.progress(done / len(PLANS))
         for name, judge in _judges(days[training]).items():

@@ -10,7 +10,15 @@ from gateway.detect.methods.esn import WASHOUT, Activation, Esn, Reservoir, nrms
 from gateway.detect.methods.noise_rule import NoiseRule
 from gateway.detect.methods.peaks import PeakDetector
 from gateway.detect.methods.short_rule import ShortRule
-from gateway.evaluate.results import Chart, Column, Curve, Rates, Result, mean_rates, rates
+from gateway.evaluate.results import (
+    Chart,
+    Curve,
+    ExperimentResult,
+    Rates,
+    ResultColumn,
+    mean_rates,
+    rates,
+)
 from gateway.evaluate.setup import Setup
 
 RUNS = 20
@@ -38,7 +46,7 @@ def mackey_glass_series(length: int, delay: int = 17) -> Floats:
     return np.array(values[::steps][-length:])
 
 
-def mackey_glass(setup: Setup) -> Result:
+def mackey_glass(setup: Setup) -> ExperimentResult:
     series, seeds = mackey_glass_series(4000), 5
     sizes = SIZES[:3] if setup.quick else SIZES
     runs: dict[tuple[int, str], list[float]] = defaultdict(list)
@@ -49,9 +57,14 @@ def mackey_glass(setup: Setup) -> Result:
                 predicted = network.predict(series[2000:])[1000:]
                 runs[size, activation].append(nrmsd(series[3000:], predicted))
     errors = {name: [float(np.mean(runs[size, name])) for size in sizes] for name in ACTIVATIONS}
-    columns = [Column("Neurons"), *(Column(f"NRMSD, {name}", ".3%") for name in ACTIVATIONS)]
-    columns += [Column("Ratio", ".1f"), Column("Theirs")]
-    result = Result("esn-mackey-glass", "Echo state network: Mackey-Glass, τ = 17", columns)
+    columns = [
+        ResultColumn("Neurons"),
+        *(ResultColumn(f"NRMSD, {name}", ".3%") for name in ACTIVATIONS),
+    ]
+    columns += [ResultColumn("Ratio", ".1f"), ResultColumn("Theirs")]
+    result = ExperimentResult(
+        "esn-mackey-glass", "Echo state network: Mackey-Glass, τ = 17", columns
+    )
     for size, exact, cheap in zip(sizes, *errors.values(), strict=True):
         result.add(
             size, exact, cheap, cheap / exact, "both under 1%; ratio 4" if size == 50 else None
@@ -77,10 +90,14 @@ def _soil(setup: Setup) -> dict[str, tuple[Floats, Floats]]:
     }
 
 
-def soil_prediction(setup: Setup) -> Result:
+def soil_prediction(setup: Setup) -> ExperimentResult:
     names = "Outside training range", "NRMSD, tanhlike", "NRMSD, tanh", "Last sample", "Theirs"
-    columns = Column("Channel"), Column("Trained on"), *(Column(name, ".1%") for name in names)
-    result = Result("esn-soil", "Echo state network: predicting soil", columns)
+    columns = (
+        ResultColumn("Channel"),
+        ResultColumn("Trained on"),
+        *(ResultColumn(name, ".1%") for name in names),
+    )
+    result = ExperimentResult("esn-soil", "Echo state network: predicting soil", columns)
     result.notes = [
         SUBSTITUTE,
         "Moisture misses the paper's figure as it dries out of the training range.",
@@ -118,7 +135,7 @@ def inject(
     return clean + beta * clean.std() * added, short | noisy
 
 
-def beta_sweep(setup: Setup) -> Result:
+def beta_sweep(setup: Setup) -> ExperimentResult:
     runs: dict[tuple[str, str, str, int], list[Rates]] = defaultdict(list)
     temperature, moisture = _soil(setup).values()
     soils = {"Temperature": temperature, "Moisture": moisture}
@@ -137,9 +154,13 @@ def beta_sweep(setup: Setup) -> Result:
                     runs[channel, fault, "ESN", beta].append(rates(network.flags(series), faulty))
                     runs[channel, fault, "Rule", beta].append(rates(by_rule, faulty))
     judges = "ESN", "Rule"
-    columns = [Column("Channel"), Column("Faults"), Column("β")]
-    columns += [Column(f"{judge} {rate}", ".1%") for judge in judges for rate in Rates._fields]
-    result = Result("esn-beta", "Echo state network against the Short and Noise rules", columns)
+    columns = [ResultColumn("Channel"), ResultColumn("Faults"), ResultColumn("β")]
+    columns += [
+        ResultColumn(f"{judge} {rate}", ".1%") for judge in judges for rate in Rates._fields
+    ]
+    result = ExperimentResult(
+        "esn-beta", "Echo state network against the Short and Noise rules", columns
+    )
     for channel in soils:
         for fault in FAULTS:
             found = np.array(

@@ -6,10 +6,10 @@ from functools import partial
 
 from gateway.errors import MotewatchError
 from gateway.evaluate import components, echo_state, hyperspheres, spheres, thesis
-from gateway.evaluate.results import Column, Result
+from gateway.evaluate.results import ExperimentResult, ResultColumn
 from gateway.evaluate.setup import AbsentDataError, Setup
 
-PAPERS: dict[str, dict[str, Callable[[Setup], Result]]] = {
+PAPERS: dict[str, dict[str, Callable[[Setup], ExperimentResult]]] = {
     "som": {
         "som-faults": thesis.fault_series,
         "som-reasons": thesis.fault_series_reasons,
@@ -45,10 +45,10 @@ def choose(names: Sequence[str]) -> list[str]:
 
 def run_experiments(
     names: Sequence[str], setup: Setup, progress: Callable[[str, float], None]
-) -> Iterator[Result]:
+) -> Iterator[ExperimentResult]:
     for name in names:
         progress(name, 0.0)
         try:
             yield EXPERIMENTS[name](replace(setup, progress=partial(progress, name)))
         except AbsentDataError as error:
-            yield Result(name, name, [Column("Not run")], [(str(error),)])
+            yield ExperimentResult(name, name, [ResultColumn("Not run")], [(str(error),)])

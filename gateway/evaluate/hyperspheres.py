@@ -9,7 +9,16 @@ import numpy as np
 from gateway.detect.methods.arrays import Flags, Floats
 from gateway.detect.methods.cluster_network import Anomalies, detect_centralised, detect_distributed
 from gateway.evaluate.mixture import gaussian_mixture, scaled
-from gateway.evaluate.results import Cell, Chart, Column, Curve, Rates, Result, area_under, rates
+from gateway.evaluate.results import (
+    Cell,
+    Chart,
+    Curve,
+    ExperimentResult,
+    Rates,
+    ResultColumn,
+    area_under,
+    rates,
+)
 from gateway.evaluate.setup import AIR, HUMIDITY, Setup
 
 WIDTH, NEIGHBOURS = 0.027, 4
@@ -58,12 +67,18 @@ def _cells(found: Anomalies, labels: Flags) -> list[Cell]:
     return [*rule, *_rates(found, labels), saved, " ".join(found.anomalous_nodes())]
 
 
-def intel(setup: Setup) -> Result:
+def intel(setup: Setup) -> ExperimentResult:
     rows = setup.read("data/intel-lab-1-march.csv", [AIR, HUMIDITY], label="anomalous")
-    columns = [Column("Case"), Column("Scheme"), Column("w"), Column("K")]
-    columns += [Column("Detected", ".1%"), Column("False", ".2%"), Column("Traffic saved", ".1%")]
-    columns += [Column("Whole motes"), Column("Theirs")]
-    result = Result("clusters-intel", "Hyperspherical clusters: Intel lab, 1 March", columns)
+    columns = [ResultColumn("Case"), ResultColumn("Scheme"), ResultColumn("w"), ResultColumn("K")]
+    columns += [
+        ResultColumn("Detected", ".1%"),
+        ResultColumn("False", ".2%"),
+        ResultColumn("Traffic saved", ".1%"),
+    ]
+    columns += [ResultColumn("Whole motes"), ResultColumn("Theirs")]
+    result = ExperimentResult(
+        "clusters-intel", "Hyperspherical clusters: Intel lab, 1 March", columns
+    )
     dense = {node: _every_30_seconds(table) for node, table in rows.items()}
     cases = {scaling: _split(rows, scaling) for scaling in SCALINGS}
     cases["[0, 1], interpolated to 30 s"] = _split(dense, "[0, 1]")
@@ -94,7 +109,7 @@ def intel(setup: Setup) -> Result:
     return result
 
 
-def mixture(setup: Setup) -> Result:
+def mixture(setup: Setup) -> ExperimentResult:
     full, widths = 10, (0.005, 0.011, 0.027, 0.051, 0.101, 0.201)
     runs: dict[float, list[list[float]]] = defaultdict(list)
     for rng in setup.runs(full):
@@ -108,9 +123,14 @@ def mixture(setup: Setup) -> Result:
                 for found in (central, merged)
             ]
             runs[width].append([*areas, merged.traffic.saved])
-    columns = [Column("w"), *(Column(f"AUC, {scheme.lower()}", ".3f") for scheme in SCHEMES)]
-    columns += [Column("Traffic saved", ".1%")]
-    result = Result("clusters-mixture", "Hyperspherical clusters: Gaussian mixture", columns)
+    columns = [
+        ResultColumn("w"),
+        *(ResultColumn(f"AUC, {scheme.lower()}", ".3f") for scheme in SCHEMES),
+    ]
+    columns += [ResultColumn("Traffic saved", ".1%")]
+    result = ExperimentResult(
+        "clusters-mixture", "Hyperspherical clusters: Gaussian mixture", columns
+    )
     means = np.array([np.mean(runs[width], axis=0) for width in widths])
     for width, row in zip(widths, means.tolist(), strict=True):
         result.add(width, *row)
@@ -125,14 +145,17 @@ def mixture(setup: Setup) -> Result:
     return result
 
 
-def traffic(setup: Setup) -> Result:
+def traffic(setup: Setup) -> ExperimentResult:
     rows = setup.read("data/st-bernard-20-september.csv", [AIR, HUMIDITY])
     readings = {node: table[:, 1:] for node, table in rows.items()}
     names = list(readings)
     parents = {node: names[index // 2] for index, node in enumerate(names[1:])}
-    columns = [Column("w"), *(Column(f"Saved, {scaling}", ".1%") for scaling in SCALINGS)]
-    columns += [Column("Theirs", ".1%")]
-    result = Result(
+    columns = [
+        ResultColumn("w"),
+        *(ResultColumn(f"Saved, {scaling}", ".1%") for scaling in SCALINGS),
+    ]
+    columns += [ResultColumn("Theirs", ".1%")]
+    result = ExperimentResult(
         "clusters-traffic", "Hyperspherical clusters: traffic in a three-level tree", columns
     )
     for width, theirs in {0.06: 0.8604, 0.14: None, 0.22: 0.9795}.items():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from gateway.detect.detector import Detector
 from gateway.detect.screening import Screening
 from gateway.detect.verdict import EVENTS, Flag, Kind, Severity, Verdict
-from gateway.evaluate.results import Chart, Column, Curve, Result
+from gateway.evaluate.results import Chart, Curve, ExperimentResult, ResultColumn
 from gateway.sensors.quantities import BATTERY
 from gateway.sensors.samples import Sample
 from gateway.sources.tables import Table
@@ -15,15 +15,15 @@ from gateway.sources.tables import Table
 # A method may need this many rows to notice a fault that has ended, or to settle after it.
 GRACE = 15
 COLUMNS = [
-    Column("Method"),
-    Column("Rows", ","),
-    Column("Warming up", ","),
-    Column("True alarms", ".1%"),
-    Column("False alarms", ".2%"),
-    Column("Precision", ".1%"),
-    Column("Faults", ","),
-    Column("Warned of", ","),
-    Column("False warnings", ","),
+    ResultColumn("Method"),
+    ResultColumn("Rows", ","),
+    ResultColumn("Warming up", ","),
+    ResultColumn("True alarms", ".1%"),
+    ResultColumn("False alarms", ".2%"),
+    ResultColumn("Precision", ".1%"),
+    ResultColumn("Faults", ","),
+    ResultColumn("Warned of", ","),
+    ResultColumn("False warnings", ","),
 ]
 
 
@@ -103,7 +103,7 @@ def score(
 
 def score_table(
     table: Table, label: str, detectors: Mapping[str, Detector], progress: Callable[[float], None]
-) -> Result:
+) -> ExperimentResult:
     def rows() -> Iterable[tuple[Sample, bool]]:
         for number, row in enumerate(table.labelled_samples(label)):
             if number % 1000 == 0:
@@ -111,7 +111,9 @@ def score_table(
             yield row
 
     scores = score(detectors, rows())
-    result = Result("table", f"Scores against the column {label!r}", COLUMNS, notes=[*table.notes])
+    result = ExperimentResult(
+        "table", f"Scores against the column {label!r}", COLUMNS, notes=[*table.notes]
+    )
     curves = []
     for name, found in scores.items():
         cells = found.cells()

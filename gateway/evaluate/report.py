@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gateway.errors import MotewatchError
-from gateway.evaluate.results import Cell, Chart, Result
+from gateway.evaluate.results import Cell, Chart, ExperimentResult
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ STYLES: dict[str, dict[str, object]] = {
 }
 
 
-def show(result: Result, console: Console) -> None:
+def show(result: ExperimentResult, console: Console) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column in result.columns:
         table.add_column(column.name, justify="right" if column.format else "left", overflow="fold")
@@ -36,7 +36,7 @@ def _text(cell: Cell, style: str) -> Text:
     return Text("" if cell is None else cell if isinstance(cell, str) else format(cell, style))
 
 
-def as_json(result: Result) -> dict[str, object]:
+def as_json(result: ExperimentResult) -> dict[str, object]:
     names = [column.name for column in result.columns]
     rows = [dict(zip(names, row, strict=True)) for row in result.rows]
     return {"name": result.name, "title": result.title, "rows": rows, "notes": result.notes}
@@ -55,7 +55,7 @@ def prepare_plots(folder: Path) -> None:
         raise MotewatchError(f"cannot make the folder {folder}: {error.strerror}") from None
 
 
-def plot(result: Result, folder: Path) -> None:
+def plot(result: ExperimentResult, folder: Path) -> None:
     from matplotlib.figure import Figure
 
     if not result.charts:

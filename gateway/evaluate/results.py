@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 Cell = str | float | None
 
 
-class Column(NamedTuple):
+class ResultColumn(NamedTuple):
     name: str
     # How a number in it is shown. Shares stay fractions in JSON.
     format: str = ""
@@ -33,11 +33,11 @@ class Chart(NamedTuple):
 
 
 @dataclass
-class Result:
+class ExperimentResult:
     # Names the result in JSON, and its plot's file.
     name: str
     title: str
-    columns: Sequence[Column]
+    columns: Sequence[ResultColumn]
     rows: list[tuple[Cell, ...]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)

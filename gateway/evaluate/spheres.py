@@ -8,20 +8,24 @@ import numpy as np
 from gateway.detect.methods.arrays import Flags, Floats
 from gateway.detect.methods.quarter_sphere import Kernel, SphereOptions, Update, detect_outliers
 from gateway.evaluate.mixture import gaussian_mixture, scaled
-from gateway.evaluate.results import Chart, Column, Curve, Result, area_under, rates
+from gateway.evaluate.results import Chart, Curve, ExperimentResult, ResultColumn, area_under, rates
 from gateway.evaluate.setup import AIR, HUMIDITY, Setup
 
 NUS = np.arange(0.01, 0.26, 0.03).round(2).tolist()
 # The paper gives neither the window nor the step of the fixed-window policy.
 WINDOW = 55
 UPDATES: tuple[Update, ...] = get_args(Update)
-COLUMNS = [Column("Data"), Column("Kernel"), *(Column(f"AUC, {name}", ".3f") for name in UPDATES)]
+COLUMNS = [
+    ResultColumn("Data"),
+    ResultColumn("Kernel"),
+    *(ResultColumn(f"AUC, {name}", ".3f") for name in UPDATES),
+]
 THEIRS = "Theirs is drawn, not tabulated: with the RBF kernel, all three updates beat none."
 
 Case = tuple[Mapping[str, Floats], Sequence[Flags]]
 
 
-def _compare(setup: Setup, result: Result, cases: Mapping[str, Case]) -> Result:
+def _compare(setup: Setup, result: ExperimentResult, cases: Mapping[str, Case]) -> ExperimentResult:
     kernels: tuple[Kernel, ...] = ("rbf",) if setup.quick else get_args(Kernel)
     nus = NUS[::4] if setup.quick else NUS
     for name, (vectors, labels) in cases.items():
@@ -50,7 +54,7 @@ def _compare(setup: Setup, result: Result, cases: Mapping[str, Case]) -> Result:
     return result
 
 
-def mixture(setup: Setup) -> Result:
+def mixture(setup: Setup) -> ExperimentResult:
     rng = np.random.default_rng(0)
     nodes, labels = {}, []
     for node in range(7):
@@ -60,13 +64,15 @@ def mixture(setup: Setup) -> Result:
     drift = np.linspace(0, -0.3, len(labels[0]))[:, None]
     drifting = {node: vectors + drift for node, vectors in nodes.items()}
     note = "The published data never changes, so updating gains next to nothing until it drifts."
-    result = Result("svm-mixture", "Quarter-sphere SVM: Gaussian mixture", COLUMNS, notes=[note])
+    result = ExperimentResult(
+        "svm-mixture", "Quarter-sphere SVM: Gaussian mixture", COLUMNS, notes=[note]
+    )
     return _compare(
         setup, result, {"As published": (nodes, labels), "Drifting": (drifting, labels)}
     )
 
 
-def st_bernard(setup: Setup) -> Result:
+def st_bernard(setup: Setup) -> ExperimentResult:
     from scipy.spatial import KDTree
 
     rows = setup.read("data/st-bernard-20-september.csv", [AIR, HUMIDITY], at_least=2 * WINDOW)
@@ -88,5 +94,7 @@ def st_bernard(setup: Setup) -> Result:
         "The paper's labels are not at hand. Substitutes, one reading in eleven each: those "
         "furthest from their ten nearest, and injected uniform outliers."
     )
-    result = Result("svm-st-bernard", "Quarter-sphere SVM: Grand-St-Bernard", COLUMNS, notes=[note])
+    result = ExperimentResult(
+        "svm-st-bernard", "Quarter-sphere SVM: Grand-St-Bernard", COLUMNS, notes=[note]
+    )
     return _compare(setup, result, cases)

@@ -14,7 +14,15 @@ from gateway.detect.methods.som_wavelet import SomWavelet
 from gateway.detect.methods.univariate import Univariate
 from gateway.detect.methods.wavelet_threshold import WaveletThreshold
 from gateway.detect.methods.wavelets import Transform
-from gateway.evaluate.results import Chart, Column, Curve, Rates, Result, mean_rates, rates
+from gateway.evaluate.results import (
+    Chart,
+    Curve,
+    ExperimentResult,
+    Rates,
+    ResultColumn,
+    mean_rates,
+    rates,
+)
 from gateway.evaluate.setup import AIR, Setup
 
 RUNS = 70
@@ -35,8 +43,8 @@ PUBLISHED: dict[tuple[str, int], tuple[float, float | None]] = {
     (PLAIN_MAP, 1): (0.69 - 0.10, None),
     (HAAR_THRESHOLD, 20): (0.65 - 0.35, None),
 }
-RATES = (Column("True alarms", ".1%"), Column("False alarms", ".2%"))
-THEIRS = (Column("Their true", ".0%"), Column("Their false", ".2%"))
+RATES = (ResultColumn("True alarms", ".1%"), ResultColumn("False alarms", ".2%"))
+THEIRS = (ResultColumn("Their true", ".0%"), ResultColumn("Their false", ".2%"))
 
 Flagger = Callable[[Floats], Flags]
 
@@ -65,7 +73,7 @@ def _methods(clean: Floats) -> dict[str, Flagger]:
     }
 
 
-def fault_series(setup: Setup) -> Result:
+def fault_series(setup: Setup) -> ExperimentResult:
     runs: dict[tuple[int, str, int], list[Rates]] = defaultdict(list)
     for rng in setup.runs(RUNS):
         clean = rng.normal(size=LENGTH)
@@ -76,8 +84,8 @@ def fault_series(setup: Setup) -> Result:
                 for name, flags in methods.items():
                     runs[power, name, burst].append(rates(flags(series), faulty))
     means = {case: mean_rates(found) for case, found in runs.items()}
-    columns = Column("dBW"), Column("Method"), Column("n/s"), *RATES, *THEIRS
-    result = Result("som-faults", "Thesis: n/s fault series on N(0, 1)", columns)
+    columns = ResultColumn("dBW"), ResultColumn("Method"), ResultColumn("n/s"), *RATES, *THEIRS
+    result = ExperimentResult("som-faults", "Thesis: n/s fault series on N(0, 1)", columns)
     labels = [f"{burst}/{SERIES}" for burst in BURSTS]
     for power in POWERS:
         for name in methods:
@@ -100,7 +108,7 @@ def fault_series(setup: Setup) -> Result:
     return result
 
 
-def fault_series_reasons(setup: Setup) -> Result:
+def fault_series_reasons(setup: Setup) -> ExperimentResult:
     """Change one thing at a time, to see what could explain the thesis's lower figures."""
     runs: dict[tuple[str, int], list[Rates]] = defaultdict(list)
     for number, rng in enumerate(setup.runs(RUNS)):
@@ -120,8 +128,8 @@ def fault_series_reasons(setup: Setup) -> Result:
             runs["Faults added to unseen samples", burst].append(rates(fresh, faulty))
             partners = np.repeat(faulty[::2] | faulty[1::2], 2)
             runs["A perfect judge of pairs", burst].append(rates(partners, faulty))
-    columns = Column("SOM + Haar, 25 dBW"), Column("n/s"), *RATES, *THEIRS
-    result = Result("som-reasons", "Thesis: what moves the figures", columns)
+    columns = ResultColumn("SOM + Haar, 25 dBW"), ResultColumn("n/s"), *RATES, *THEIRS
+    result = ExperimentResult("som-reasons", "Thesis: what moves the figures", columns)
     for burst in (20, 1):
         for (name, its_burst), found in runs.items():
             if its_burst == burst:
@@ -149,7 +157,7 @@ def _intel_methods(training: Floats) -> dict[str, Flagger]:
     return methods
 
 
-def intel(setup: Setup) -> Result:
+def intel(setup: Setup) -> ExperimentResult:
     length, lowest, highest = 20_000, 16, 30
     motes = setup.read("trials/lab-battery.csv.gz", [AIR], at_least=length)
     runs: dict[tuple[str, str], list[Rates]] = defaultdict(list)
@@ -168,8 +176,10 @@ def intel(setup: Setup) -> Result:
             for name, flags in _intel_methods(training).items():
                 runs[size, name].append(rates(flags(series), faulty))
     theirs = {PLAIN_MAP: 1.0, f"{HAAR_MAP}, low-pass": 1.0, f"{HAAR_THRESHOLD}, high-pass": 0.33}
-    columns = Column("Training samples"), Column("Method"), *RATES, THEIRS[0]
-    result = Result("som-intel", "Thesis: Intel lab temperature outside 16-30 °C", columns)
+    columns = ResultColumn("Training samples"), ResultColumn("Method"), *RATES, THEIRS[0]
+    result = ExperimentResult(
+        "som-intel", "Thesis: Intel lab temperature outside 16-30 °C", columns
+    )
     for (size, name), found in runs.items():
         result.add(size, name, *mean_rates(found), theirs.get(name))
     flagged = np.flatnonzero(_intel_methods(normal[:2000])[f"{HAAR_MAP}, low-pass"](series))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from gateway.clock.times import HOUR, from_micros, to_micros
 from gateway.detect.serialise import dump, load
 from gateway.ingest.ledger import Ledger
-from gateway.ingest.series import Series
+from gateway.ingest.series import PacketSeries
 from gateway.sensors.calibration import calibration_for
 from gateway.sensors.inputs import Input, InputSettings
 from gateway.sensors.samples import Sample, SampleBlock
@@ -84,7 +84,7 @@ class LinkCounts(NamedTuple):
 
 @dataclass(slots=True)
 class _Node:
-    series: dict[str, Series] = field(default_factory=dict)
+    series: dict[str, PacketSeries] = field(default_factory=dict)
     ledger: Ledger | None = None
     # When a packet of its last had the farm's tag, and the name of the key at that time.
     proven: float | None = None
@@ -145,7 +145,7 @@ class Interpreter:
             return self._interpret_logged(report, state, to_micros(arrival))
         known = state.series
         if report.series not in known:
-            known[report.series] = Series(counted=not report.housekeeping)
+            known[report.series] = PacketSeries(counted=not report.housekeeping)
         series, now = known[report.series], to_micros(arrival)
         if report.stamp:
             times = series.admit(now, report.stamp, report.fingerprint or b"")
@@ -165,7 +165,7 @@ class Interpreter:
     def _interpret_logged(self, report: Report, state: _Node, arrival: int) -> Interpretation:
         assert report.block and report.stamp
         state.ledger = state.ledger or Ledger()
-        series = state.series.setdefault("data", Series())
+        series = state.series.setdefault("data", PacketSeries())
         times, doubt = state.ledger.place_logged(report.block, arrival)
         if not times:
             series.duplicates += report.stamp.length

@@ -31,7 +31,7 @@ class Stretch:
 
 
 @dataclass(slots=True)
-class Run:
+class BootRecord:
     """One boot."""
 
     boot: int
@@ -83,7 +83,7 @@ class Placing(NamedTuple):
 @dataclass(slots=True)
 class Ledger:
     # The one last heard of comes last.
-    runs: list[Run] = field(default_factory=list)
+    runs: list[BootRecord] = field(default_factory=list)
     # Learned from the last logged block that could be placed: in the era that the mote is now in,
     # so many power cuts took so much time.
     present_era: int | None = None
@@ -125,13 +125,15 @@ class Ledger:
         share = self.lost * cuts // self.cuts
         return share, 0 if cuts == self.cuts else max(share, self.lost - share)
 
-    def _run_of(self, block: Data) -> Run:
+    def _run_of(self, block: Data) -> BootRecord:
         name = block.boot, block.era or 0
-        run = next((run for run in self.runs if (run.boot, run.era) == name), None) or Run(*name)
+        run = next((run for run in self.runs if (run.boot, run.era) == name), None) or BootRecord(
+            *name
+        )
         self.runs = [*(other for other in self.runs if other is not run), run][-_BOOTS_KEPT:]
         return run
 
-    def _start_over(self, block: Data) -> Run:
+    def _start_over(self, block: Data) -> BootRecord:
         self.runs, self.present_era = [], None
         return self._run_of(block)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from gateway.clock.steady import LONGEST_STOP
 from gateway.clock.times import MINUTE, from_micros
 from gateway.detect.serialise import load
-from gateway.ingest.series import Series
+from gateway.ingest.series import PacketSeries
 from gateway.wire.packet import Arrival
 from gateway.wire.payloads import read_report
 
@@ -19,24 +19,24 @@ from gateway.wire.payloads import read_report
 NOTICEABLE = 15 * MINUTE
 
 
-class Evidence(NamedTuple):
+class OutageEstimate(NamedTuple):
     # Seconds that passed and that the clock does not show. None if the format cannot tell.
     missed: float | None
 
 
 @dataclass
 class _Stored:
-    series: dict[str, Series]
+    series: dict[str, PacketSeries]
 
 
-def weigh(arrival: Arrival, checkpoints: Mapping[str, bytes]) -> Evidence | None:
+def weigh(arrival: Arrival, checkpoints: Mapping[str, bytes]) -> OutageEstimate | None:
     """Compare a packet, in steady time, with the interpreter's checkpoint from before the stop."""
     report = read_report(arrival.packet)
     if report.node is None or (part := checkpoints.get(str(report.node))) is None:
         return None
     stamp = report.stamp
     if stamp is None or stamp.period is None:
-        return Evidence(None) if report.columns and not report.housekeeping else None
+        return OutageEstimate(None) if report.columns and not report.housekeeping else None
     series = load(_Stored, part).series.get(report.series)
     if series is None or not series.timelines:
         return None
@@ -47,4 +47,4 @@ def weigh(arrival: Arrival, checkpoints: Mapping[str, bytes]) -> Evidence | None
         return None
     due = from_micros(timeline.last) + (skipped + stamp.length) * stamp.period + stamp.age
     missed = due - arrival.time
-    return Evidence(missed if NOTICEABLE < missed < LONGEST_STOP else 0.0)
+    return OutageEstimate(missed if NOTICEABLE < missed < LONGEST_STOP else 0.0)

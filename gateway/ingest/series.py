@@ -25,7 +25,7 @@ _REPEAT_WINDOW = 600 * SECOND
 
 
 @dataclass(slots=True)
-class Series:
+class PacketSeries:
     # In samples. `lost` stays None for packets that are not numbered.
     received: int = 0
     lost: int | None = None
@@ -182,7 +182,7 @@ class Series:
         head = current.gaps[0] if current.gaps else None
         if head is None or head.counted:
             return None
-        earlier = Series()
+        earlier = PacketSeries()
         times = earlier._begin(block._replace(latest=min(block.latest, head.after - 1)), boot)
         old = earlier.timelines[0]
         room = round((head.after - old.last) / block.period) + 64

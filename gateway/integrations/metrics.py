@@ -8,12 +8,15 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 from sqlalchemy import Connection, func, select
 
-from gateway.alerts.outbox import State
 from gateway.clock.times import DAY
 from gateway.config import Config
 from gateway.detect.verdict import Severity
+from gateway.notify.outbox import MessageState
 from gateway.sensors.quantities import quantity_of
-from gateway.store import operator, queries, replies, schema
+from gateway.store import schema
+from gateway.store.alerts import acknowledgements
+from gateway.store.farm import settings
+from gateway.store.readings import queries
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -32,7 +35,7 @@ _LINK_COUNTS = {
 
 def render_metrics(connection: Connection, config: Config, now: float) -> tuple[bytes, str]:
     """The body and its content type."""
-    config = operator.effective_config(connection, config)
+    config = settings.effective_config(connection, config)
 
     class Snapshot(Collector):
         def collect(self) -> Iterator[Metric]:
@@ -99,7 +102,7 @@ def _readings(connection: Connection) -> Iterator[Metric]:
 
 def _alerts(connection: Connection, now: float) -> Iterator[Metric]:
     still_open = queries.incidents(connection, closed=None)
-    seen = replies.acknowledgements(connection, open_only=True)
+    seen = acknowledgements.acknowledgements(connection, open_only=True)
     for name, meaning, incidents in (
         ("incidents_open", "Open incidents.", still_open),
         ("incidents_unacknowledged", "Of those.", [i for i in still_open if i.id not in seen]),
@@ -108,7 +111,9 @@ def _alerts(connection: Connection, now: float) -> Iterator[Metric]:
         for severity in Severity:
             family.add_metric([severity.value], counts[severity])
         yield family
-    waiting = select(func.count(), func.min(schema.outbox.c.created)).filter_by(state=State.WAITING)
+    waiting = select(func.count(), func.min(schema.outbox.c.created)).filter_by(
+        state=MessageState.WAITING
+    )
     count, oldest = connection.execute(waiting).one()
     yield GaugeMetricFamily("motewatch_messages_waiting", "Messages not yet delivered.", count)
     age = 0 if oldest is None else max(now - oldest, 0)

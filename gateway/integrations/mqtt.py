@@ -6,22 +6,22 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from gateway.alerts.incidents import Incident
-from gateway.alerts.silence import BASE_TOPIC
-from gateway.alerts.units import show_sentence
 from gateway.clock.times import MINUTE, format_time
 from gateway.config import Config
 from gateway.config.integrations import MqttSettings
 from gateway.detect.verdict import Flag, Kind, Severity
+from gateway.incidents.book import Incident
 from gateway.integrations.broker import Broker
 from gateway.integrations.staleness import Staleness
 from gateway.integrations.topics import Description, Topics, level
+from gateway.monitors.silence import BASE_TOPIC
 from gateway.pipeline import Pipeline
 from gateway.pipeline.services import Service
 from gateway.sensors.quantities import quantity_of
-from gateway.store import queries
+from gateway.sensors.shown_units import show_sentence
 from gateway.store.changes import Changes
 from gateway.store.database import Database
+from gateway.store.readings import queries
 
 
 class MqttService(Service):

@@ -1,9 +1,9 @@
 """The integrations that the configuration asks for."""
 
-from gateway.pipeline.services import Service, Surroundings
+from gateway.pipeline.services import Service, ServiceContext
 
 
-def integration_services(surroundings: Surroundings) -> list[Service]:
+def integration_services(surroundings: ServiceContext) -> list[Service]:
     config = surroundings.config
     services: list[Service] = []
     if config.mqtt.host is not None:

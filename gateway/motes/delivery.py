@@ -13,14 +13,15 @@ from dataclasses import dataclass
 import structlog
 
 from gateway.clock.times import to_micros
-from gateway.store import mote_commands, queries
 from gateway.store.database import Database
-from gateway.store.mote_commands import MoteCommand, State
-from gateway.wire.bits import MalformedPayload
+from gateway.store.farm import mote_commands
+from gateway.store.farm.mote_commands import CommandState, MoteCommand
+from gateway.store.readings import queries
+from gateway.wire.coding.bits import MalformedPayload
 from gateway.wire.commands import SELF_TEST, Order, Verb
 from gateway.wire.dialects import build_packet
 from gateway.wire.envelope import decode_header, decode_message
-from gateway.wire.messages import AM_TYPE, Confirmation, Kind, Outcome
+from gateway.wire.messages import AM_TYPE, CommandOutcome, Confirmation, MessageKind
 from gateway.wire.packet import Arrival, Dialect, Packet
 from gateway.wire.signing import Protection, is_signed, key_for
 
@@ -34,11 +35,13 @@ _PAUSE_WHEN_HEARD = 10
 _LINK_DOWN_PAUSE = 5.0
 
 _REFUSALS = {
-    Outcome.INVALID: "the mote found it invalid; its firmware may be of another version",
-    Outcome.NO_SUCH_INPUT: "the mote has no such input",
-    Outcome.OTHER_PERIOD: "it was trained at another sampling period than the mote's",
-    Outcome.NO_ROOM: "the mote has no room for another readout",
-    Outcome.LOW_SUPPLY: "the mote's battery is below the 2.7 V that it needs to save anything",
+    CommandOutcome.INVALID: "the mote found it invalid; its firmware may be of another version",
+    CommandOutcome.NO_SUCH_INPUT: "the mote has no such input",
+    CommandOutcome.OTHER_PERIOD: "it was trained at another sampling period than the mote's",
+    CommandOutcome.NO_ROOM: "the mote has no room for another readout",
+    CommandOutcome.LOW_SUPPLY: (
+        "the mote's battery is below the 2.7 V that it needs to save anything"
+    ),
 }
 _NO_SUCH_KEY = "the mote has a key that this gateway lacks; restore it, or flash the mote again"
 _NO_SELF_TEST = "the mote's firmware is too old to test itself; flash it again"
@@ -74,7 +77,7 @@ class _Flight:
     handed_over: Future[bool] | None
 
 
-class Delivery:
+class CommandDelivery:
     def __init__(
         self,
         database: Database,
@@ -92,19 +95,23 @@ class Delivery:
     def hear(self, arrival: Arrival) -> None:
         payload = arrival.packet.payload
         header = decode_header(payload) if arrival.packet.am_type == AM_TYPE else None
-        if header is None or header[0] not in (Kind.DATA, Kind.STATUS, Kind.CONFIRMATION):
+        if header is None or header[0] not in (
+            MessageKind.DATA,
+            MessageKind.STATUS,
+            MessageKind.CONFIRMATION,
+        ):
             return
         kind, origin, boot = header
         contact = self._contacts[str(origin)]
         if contact.key and not is_signed(payload, contact.key):
             return
         contact.pause = min(contact.pause, _PAUSE_WHEN_HEARD * self._answer_wait)
-        contact.owes_status &= kind != Kind.STATUS
+        contact.owes_status &= kind != MessageKind.STATUS
         rebooted, contact.boot = boot != contact.boot, boot
         if rebooted:
             contact.progress = (0, 0)
         try:
-            message = decode_message(payload) if kind == Kind.CONFIRMATION else None
+            message = decode_message(payload) if kind == MessageKind.CONFIRMATION else None
         except MalformedPayload:
             return
         if isinstance(message, Confirmation):
@@ -123,9 +130,9 @@ class Delivery:
                 flight.deadline = min(flight.deadline, now + _LINK_DOWN_PAUSE)
                 return
             self._count_try(self._contacts[flight.command.node], now)
-            if flight.command.state is State.WAITING:
+            if flight.command.state is CommandState.WAITING:
                 with self._database.writing() as connection:
-                    mote_commands.advance(connection, flight.command.id, State.SENT)
+                    mote_commands.advance(connection, flight.command.id, CommandState.SENT)
         if now >= flight.deadline and not flight.handed_over:
             self._flight = None
 
@@ -162,7 +169,7 @@ class Delivery:
         else:
             reason = _NO_SELF_TEST if protection is Protection.OLD_FIRMWARE else _NO_SUCH_KEY
             with self._database.writing() as connection:
-                mote_commands.advance(connection, command.id, State.REFUSED, reason=reason)
+                mote_commands.advance(connection, command.id, CommandState.REFUSED, reason=reason)
             return
         held = contact.progress[1] if contact.progress[0] == token else 0
         missing = [payload for number, payload in enumerate(payloads) if not held >> number & 1]
@@ -189,16 +196,16 @@ class Delivery:
         if command is None:
             return
         # Only news ends the wait. Answering an echo would set off another, without end.
-        if answer.outcome is Outcome.OTHER_BOOT:
+        if answer.outcome is CommandOutcome.OTHER_BOOT:
             is_news = rebooted
-        elif answer.outcome is Outcome.STALE:
+        elif answer.outcome is CommandOutcome.STALE:
             is_news = is_ahead
-        elif answer.outcome is Outcome.PARTIAL:
+        elif answer.outcome is CommandOutcome.PARTIAL:
             is_news = contact.progress != (answer.token, answer.held)
             contact.progress = (answer.token, answer.held)
         else:
             # So that whatever is shown as done is also shown among the node's settings.
-            is_news = answer.outcome is not Outcome.DONE or not contact.owes_status
+            is_news = answer.outcome is not CommandOutcome.DONE or not contact.owes_status
             if is_news:
                 self._finish(command, answer, time)
         if is_news:
@@ -208,7 +215,7 @@ class Delivery:
 
     def _finish(self, command: MoteCommand, answer: Confirmation, time: float) -> None:
         reason = _REFUSALS.get(answer.outcome)
-        state = State.REFUSED if reason else State.DONE
+        state = CommandState.REFUSED if reason else CommandState.DONE
         with self._database.writing() as connection:
             mote_commands.advance(
                 connection, command.id, state, confirmed=time, reason=reason, boot=answer.boot

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 from gateway.detect.methods.arrays import Flags
 from gateway.detect.methods.esn import PUBLISHED, WASHOUT, Esn
 from gateway.detect.methods.peaks import PeakDetector
-from gateway.wire.probes import TEMPERATURE, Probe
+from gateway.wire.probes import TEMPERATURE, MoteProbe
 from gateway.wire.readouts import HIGHEST_THRESHOLD, LONGEST_SHIFT, QUARTERS, TERMS, Readout
 
 Integers = NDArray[np.int64]
@@ -91,7 +91,7 @@ def nearest_scale(deviation: float) -> float:
     return _GAIN_UNIT / min(math.floor(_GAIN_UNIT / max(deviation, 1)), _LARGEST)
 
 
-def quantise(network: Esn, probe: Probe, period: int) -> Readout:
+def quantise(network: Esn, probe: MoteProbe, period: int) -> Readout:
     """`network` has the published reservoir, and was fitted to counts."""
     change = np.array(network.readout)
     # The mote adds the count itself, which keeps "no change" exact.

@@ -11,8 +11,8 @@ from sqlalchemy import Connection
 
 from gateway.clock.times import DAY, MINUTE, format_time
 from gateway.config import Config
-from gateway.detect.methods.clusters import Clustering, Summary, merge
-from gateway.motes.notes import Heard, notes_since
+from gateway.detect.methods.clusters import Clustering, ClusterSummary, merge
+from gateway.motes.notes import ReceivedNote, notes_since
 from gateway.motes.roster import active_motes
 from gateway.motes.self_test import readings_of
 from gateway.sensors.quantities import quantity_of
@@ -93,7 +93,7 @@ def latest_findings(connection: Connection, config: Config) -> InNetwork:
     return InNetwork(clusters, list(spheres.values()))
 
 
-def _sphere(heard: Heard, note: Outliers) -> FoundOutliers:
+def _sphere(heard: ReceivedNote, note: Outliers) -> FoundOutliers:
     median = note.median_radius if note.neighbours else None
     counts = note.neighbours, len(note.outliers), SPHERE_WINDOW
     return FoundOutliers(heard.node, heard.time, note.radius, median, *counts)
@@ -104,7 +104,7 @@ def _judge(notes: list[tuple[str, Clusters]], config: Config) -> list[FoundClust
     parts = [cluster for _, note in notes for cluster in note.clusters]
     sizes = np.array([part.size for part in parts], dtype=float)
     sums = np.array([part.centre for part in parts]) * sizes[:, None]
-    summary, homes = merge(Summary(sums, sizes), first.width)
+    summary, homes = merge(ClusterSummary(sums, sizes), first.width)
     anomalous = Clustering.of(summary.centres, first.width, NEIGHBOURS, DEVIATIONS).anomalous
     found = []
     for number, centre in enumerate(summary.centres):

@@ -10,10 +10,10 @@ import structlog
 
 from gateway.clock.times import HOUR
 from gateway.wire import commands
-from gateway.wire.bits import MalformedPayload
+from gateway.wire.coding.bits import MalformedPayload
 from gateway.wire.dialects import build_packet
 from gateway.wire.envelope import age_of, decode_header, decode_message
-from gateway.wire.messages import AM_TYPE, Heartbeat, Kind
+from gateway.wire.messages import AM_TYPE, Heartbeat, MessageKind
 from gateway.wire.packet import Dialect, Packet
 from gateway.wire.signing import Protection, key_for, protection_of
 
@@ -51,10 +51,10 @@ class Receipts:
     def stored(self, packet: Packet) -> None:
         header = decode_header(packet.payload) if packet.am_type == AM_TYPE else None
         kind = header and header[0]
-        if kind == Kind.HEARTBEAT:
+        if kind == MessageKind.HEARTBEAT:
             self._hear_base(packet.payload)
-        elif kind in (Kind.DATA, Kind.LOGGED_DATA):
-            self._owe(packet.payload, kind == Kind.LOGGED_DATA)
+        elif kind in (MessageKind.DATA, MessageKind.LOGGED_DATA):
+            self._owe(packet.payload, kind == MessageKind.LOGGED_DATA)
 
     def due(self, now: float) -> Packet | None:
         """Every list wakes every mote, so they are sent seldom, unless many are owed."""

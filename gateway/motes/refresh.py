@@ -7,14 +7,14 @@ import structlog
 from gateway.clock.times import DAY, HOUR
 from gateway.config import Config
 from gateway.errors import MotewatchError
-from gateway.motes import wishes
-from gateway.motes.history import clean_history
+from gateway.motes import command_requests
+from gateway.motes.clean_counts import clean_history
 from gateway.motes.roster import Mote, active_motes
 from gateway.motes.training import train_readout
 from gateway.store.database import Database
-from gateway.store.mote_commands import UNFINISHED, MoteCommand, State, latest
+from gateway.store.farm.mote_commands import UNFINISHED, CommandState, MoteCommand, latest
 from gateway.wire.commands import Order
-from gateway.wire.probes import Probe
+from gateway.wire.probes import MoteProbe
 from gateway.wire.readouts import Readout
 
 log = structlog.get_logger()
@@ -24,7 +24,7 @@ _STATUS_DELAY = 2 * HOUR
 
 
 def learn(
-    database: Database, config: Config, mote: Mote, probe: Probe, least_span: float = 0
+    database: Database, config: Config, mote: Mote, probe: MoteProbe, least_span: float = 0
 ) -> Readout:
     period, channel = mote.reported("period"), mote.channels[probe]
     if channel is None:
@@ -40,13 +40,13 @@ def refresh_readouts(database: Database, config: Config, now: float, stop: threa
     with database.reading() as connection:
         motes = [(m, latest(connection, m.node)) for m in active_motes(connection, config)]
     for mote, commands in motes:
-        changing = commands.get(wishes.PERIOD)
+        changing = commands.get(command_requests.PERIOD)
         if now - mote.record.last_heard > DAY or (changing and changing.state in UNFINISHED):
             continue
         if mote.record.details.get("method", "esn") != "esn":
             continue
         for probe in mote.channels:
-            last = commands.get(wishes.readout_subject(probe))
+            last = commands.get(command_requests.readout_subject(probe))
             if not stop.is_set() and _is_due(mote, last, now, config.motes.refresh_after):
                 _refresh(database, config, mote, probe, now)
 
@@ -61,14 +61,14 @@ def _is_due(mote: Mote, last: MoteCommand | None, now: float, refresh_after: flo
     if age >= refresh_after or trained_at != mote.reported("period"):
         return True
     lost = last.boot != mote.reported("boot_count") or not mote.reported("readout")
-    return last.state is State.DONE and lost and age >= _STATUS_DELAY
+    return last.state is CommandState.DONE and lost and age >= _STATUS_DELAY
 
 
-def _refresh(database: Database, config: Config, mote: Mote, probe: Probe, now: float) -> None:
+def _refresh(database: Database, config: Config, mote: Mote, probe: MoteProbe, now: float) -> None:
     # Unasked, a readout waits until it has seen a whole day, or as much as is ever looked at.
     least_span = min(DAY, config.motes.history / 2, 10_000 * mote.reported("period"))
     try:
-        wish = wishes.readout(learn(database, config, mote, probe, least_span))
+        wish = command_requests.readout(learn(database, config, mote, probe, least_span))
     except MotewatchError as error:
         log.debug("no readout yet", node=mote.node, why=str(error))
         return

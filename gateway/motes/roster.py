@@ -7,17 +7,17 @@ from sqlalchemy import Connection
 from gateway.config import Config
 from gateway.errors import MotewatchError
 from gateway.sensors.calibration import calibration_for
-from gateway.store import queries
 from gateway.store.changes import NodeRecord
+from gateway.store.readings import queries
 from gateway.wire.motewatch import FORMAT, input_of
-from gateway.wire.probes import Probe, probe_labelled
+from gateway.wire.probes import MoteProbe, probe_labelled
 
 
 @dataclass(frozen=True)
 class Mote:
     record: NodeRecord
     # Empty until a status has come. An input that is ignored has no channel.
-    channels: dict[Probe, str | None]
+    channels: dict[MoteProbe, str | None]
 
     @property
     def node(self) -> str:
@@ -27,7 +27,7 @@ class Mote:
         self.need_status()
         return int(self.record.details[setting])
 
-    def probe(self, name: str) -> Probe:
+    def probe(self, name: str) -> MoteProbe:
         """By the name of its input or of its channel."""
         self.need_status()
         for probe, channel in self.channels.items():

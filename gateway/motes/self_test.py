@@ -5,17 +5,17 @@ from collections.abc import Iterator, Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-from gateway.alerts.batteries import ANALOGUE_VOLTS
-from gateway.alerts.motes import BUS_MEND
 from gateway.detect.screening import is_possible
+from gateway.monitors.batteries import ANALOGUE_VOLTS
+from gateway.monitors.motes import BUS_MEND
 from gateway.sensors.calibration import FAILED_READ, Column, calibration_for
 from gateway.sensors.inputs import InputSettings
 from gateway.sensors.quantities import quantity_of
 from gateway.sensors.samples import Reading
-from gateway.wire.messages import Fault
+from gateway.wire.messages import MoteFault
 from gateway.wire.motewatch import input_of
 from gateway.wire.notes import SelfTest
-from gateway.wire.probes import TEMPERATURE, Probe, ProbeKind
+from gateway.wire.probes import TEMPERATURE, MoteProbe, ProbeKind
 from gateway.wire.signing import Protection
 
 _FRESH_VOLTS = 2.9
@@ -30,22 +30,22 @@ NOT_HEARD = (
 )
 
 
-class Result(StrEnum):
+class CheckResult(StrEnum):
     OK = "ok"
     WARNING = "warning"
     FAILED = "FAILED"
 
 
-class Check(NamedTuple):
+class SelfTestCheck(NamedTuple):
     part: str
-    result: Result
+    result: CheckResult
     found: str
     mend: str = ""
 
 
 def readings_of(
-    counts: Mapping[Probe, int | None], inputs: Mapping[str, InputSettings]
-) -> dict[Probe, Reading]:
+    counts: Mapping[MoteProbe, int | None], inputs: Mapping[str, InputSettings]
+) -> dict[MoteProbe, Reading]:
     """Without the inputs that are ignored."""
     calibration = calibration_for(list(map(input_of, counts)), inputs)
     columns = [
@@ -58,7 +58,7 @@ def readings_of(
 
 def checks_of(
     node: str, test: SelfTest, inputs: Mapping[str, InputSettings], protection: str, shorted: bool
-) -> Iterator[Check]:
+) -> Iterator[SelfTestCheck]:
     """`shorted` if the precision inputs have a wire across them, so that their offsets show."""
     readings = readings_of(test.counts, inputs)
     for probe, count in test.counts.items():
@@ -72,91 +72,115 @@ def checks_of(
     yield _flash(test)
     yield _link(test)
     if protection == Protection.PROTECTED:
-        yield Check("key", Result.OK, "it has the farm's")
+        yield SelfTestCheck("key", CheckResult.OK, "it has the farm's")
     else:
-        yield Check("key", Result.WARNING, protection, "Flash it with `motewatch flash`.")
+        yield SelfTestCheck(
+            "key", CheckResult.WARNING, protection, "Flash it with `motewatch flash`."
+        )
 
 
-def _probe(probe: Probe, count: int | None, reading: Reading | None, faults: Fault) -> Check:
+def _probe(
+    probe: MoteProbe, count: int | None, reading: Reading | None, faults: MoteFault
+) -> SelfTestCheck:
     if count is None:
         if not probe.on_adc:
             mend = "Reseat the sensor board. If the SHT11 is wet, dry it; otherwise replace it."
         else:
-            mend = "Mend the bus first." if faults & Fault.BUS_DEAD else "Replace the mote."
-        return Check(probe.label, Result.FAILED, "the read failed", mend)
+            mend = "Mend the bus first." if faults & MoteFault.BUS_DEAD else "Replace the mote."
+        return SelfTestCheck(probe.label, CheckResult.FAILED, "the read failed", mend)
     if reading is None:
-        return Check(probe.label, Result.OK, f"count {count}; ignored in the configuration")
+        return SelfTestCheck(
+            probe.label, CheckResult.OK, f"count {count}; ignored in the configuration"
+        )
     if is_possible(reading) and 0 < count < probe.full_scale:
         value = quantity_of(reading.channel).format(reading.value)
-        return Check(probe.label, Result.OK, f"{value} (count {count})")
+        return SelfTestCheck(probe.label, CheckResult.OK, f"{value} (count {count})")
     if probe.kind is ProbeKind.THERMOCOUPLE_K:
         mend = "Check both leads for a break, and that the SHT11 reads."
     elif probe.on_adc:
         mend = f"Check its three leads: excitation, ground, and the signal on port {probe.port}."
     else:
         mend = "If the SHT11 is wet, dry it; otherwise replace it."
-    return Check(probe.label, Result.FAILED, f"count {count} is not that of a sound probe", mend)
+    return SelfTestCheck(
+        probe.label, CheckResult.FAILED, f"count {count} is not that of a sound probe", mend
+    )
 
 
-def _offset(node: str, probe: Probe, test: SelfTest, inputs: Mapping[str, InputSettings]) -> Check:
+def _offset(
+    node: str, probe: MoteProbe, test: SelfTest, inputs: Mapping[str, InputSettings]
+) -> SelfTestCheck:
     count = test.counts[probe] or 0
     if abs(count - _MID_SCALE) > _WIDEST_OFFSET:
         mend = f"Put a short wire between A{probe.port}+ and A{probe.port}-, and test again."
-        return Check(probe.label, Result.FAILED, f"count {count} is not that of a short", mend)
+        return SelfTestCheck(
+            probe.label, CheckResult.FAILED, f"count {count} is not that of a short", mend
+        )
     measured, ideal = (
         readings_of({**test.counts, probe: each}, inputs)[probe] for each in (count, _MID_SCALE)
     )
     if math.isnan(offset := ideal.value - measured.value):
         mend = f"Mend the {TEMPERATURE.name} probe first."
-        return Check(probe.label, Result.FAILED, "its cold junction is unknown", mend)
+        return SelfTestCheck(probe.label, CheckResult.FAILED, "its cold junction is unknown", mend)
     found = f"shorted, it is {count - _MID_SCALE:+d} counts off"
     if abs(offset - inputs.get(probe.name, InputSettings()).offset) <= abs(_step(probe)):
-        return Check(probe.label, Result.OK, f"{found}, which needs no further correction")
+        return SelfTestCheck(
+            probe.label, CheckResult.OK, f"{found}, which needs no further correction"
+        )
     mend = f"Under [nodes.{node}.inputs.{probe.name}] set offset = {offset:.3g}."
-    return Check(probe.label, Result.WARNING, found, mend)
+    return SelfTestCheck(probe.label, CheckResult.WARNING, found, mend)
 
 
-def _step(probe: Probe) -> float:
+def _step(probe: MoteProbe) -> float:
     """What one count is worth, and a little more."""
     return 0.2 if probe.kind is ProbeKind.THERMOCOUPLE_K else 0.008
 
 
-def _bus(faults: Fault) -> Check:
-    if faults & Fault.BUS_DEAD:
-        return Check("I²C bus", Result.FAILED, "the MDA300 does not answer", BUS_MEND)
-    if faults & Fault.BUS_WEAK:
+def _bus(faults: MoteFault) -> SelfTestCheck:
+    if faults & MoteFault.BUS_DEAD:
+        return SelfTestCheck("I²C bus", CheckResult.FAILED, "the MDA300 does not answer", BUS_MEND)
+    if faults & MoteFault.BUS_WEAK:
         found = "it works, but only on the processor's weak pull-ups"
-        return Check("I²C bus", Result.WARNING, found, "Fit 10 kΩ from VCC to each of its lines.")
-    return Check("I²C bus", Result.OK, "it answers, and has its pull-up resistors")
+        return SelfTestCheck(
+            "I²C bus", CheckResult.WARNING, found, "Fit 10 kΩ from VCC to each of its lines."
+        )
+    return SelfTestCheck("I²C bus", CheckResult.OK, "it answers, and has its pull-up resistors")
 
 
-def _battery(test: SelfTest) -> Check:
+def _battery(test: SelfTest) -> SelfTestCheck:
     if test.battery_mv is None:
-        return Check("battery", Result.FAILED, "it cannot be measured", "Replace the mote.")
+        return SelfTestCheck(
+            "battery", CheckResult.FAILED, "it cannot be measured", "Replace the mote."
+        )
     volts = test.battery_mv / 1000
     if volts >= _FRESH_VOLTS:
-        return Check("battery", Result.OK, f"{volts:.2f} V")
-    result = Result.FAILED if volts < ANALOGUE_VOLTS else Result.WARNING
+        return SelfTestCheck("battery", CheckResult.OK, f"{volts:.2f} V")
+    result = CheckResult.FAILED if volts < ANALOGUE_VOLTS else CheckResult.WARNING
     mend = f"Fit fresh 1.5 V cells: analogue probes and the log need {ANALOGUE_VOLTS} V."
-    return Check("battery", result, f"{volts:.2f} V", mend)
+    return SelfTestCheck("battery", result, f"{volts:.2f} V", mend)
 
 
-def _flash(test: SelfTest) -> Check:
+def _flash(test: SelfTest) -> SelfTestCheck:
     if not test.features.log:
-        return Check("flash", Result.OK, "not tested: this build has no log")
-    if test.faults & Fault.SUPPLY_LOW:
-        return Check("flash", Result.FAILED, "not written at this voltage", "Fit fresh cells.")
-    if test.faults & Fault.LOG_FAILED:
+        return SelfTestCheck("flash", CheckResult.OK, "not tested: this build has no log")
+    if test.faults & MoteFault.SUPPLY_LOW:
+        return SelfTestCheck(
+            "flash", CheckResult.FAILED, "not written at this voltage", "Fit fresh cells."
+        )
+    if test.faults & MoteFault.LOG_FAILED:
         mend = "Replace the mote, or build with LOG=no and do without the log."
-        return Check("flash", Result.FAILED, "a page did not read back as written", mend)
-    return Check("flash", Result.OK, "a page was written and read back")
+        return SelfTestCheck(
+            "flash", CheckResult.FAILED, "a page did not read back as written", mend
+        )
+    return SelfTestCheck("flash", CheckResult.OK, "a page was written and read back")
 
 
-def _link(test: SelfTest) -> Check:
+def _link(test: SelfTest) -> SelfTestCheck:
     found = (
         f"both ways; parent {test.parent} takes {test.link_quality}% of packets, and the base "
         f"station is {test.path_etx / 10:.1f} transmissions away"
     )
     if test.link_quality >= _GOOD_LINK:
-        return Check("link", Result.OK, found)
-    return Check("link", Result.WARNING, found, "Check both antennas, or bring it nearer.")
+        return SelfTestCheck("link", CheckResult.OK, found)
+    return SelfTestCheck(
+        "link", CheckResult.WARNING, found, "Check both antennas, or bring it nearer."
+    )

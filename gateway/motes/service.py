@@ -8,14 +8,14 @@ from datetime import UTC
 import structlog
 
 from gateway.ingest.interpreter import FORGED
-from gateway.motes.delivery import Delivery
+from gateway.motes.delivery import CommandDelivery
 from gateway.motes.receipts import Receipts
 from gateway.motes.refresh import refresh_readouts
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Service, Surroundings
+from gateway.pipeline.services import Service, ServiceContext
 from gateway.store.changes import Changes
 from gateway.store.database import StoreError
-from gateway.store.farm_key import FarmKey
+from gateway.store.farm.farm_key import FarmKey
 from gateway.wire.messages import AM_TYPE
 from gateway.wire.packet import Arrival
 
@@ -29,10 +29,10 @@ _MOST_UNREAD = 10_000
 class CommandService(Service):
     """Works on a thread of its own, because it reads and writes the queue."""
 
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self, surroundings: ServiceContext) -> None:
         wait = surroundings.config.motes.answer_wait
         key = FarmKey.of(surroundings.database, surroundings.config).read
-        self._delivery = Delivery(surroundings.database, surroundings.source.send, wait, key)
+        self._delivery = CommandDelivery(surroundings.database, surroundings.source.send, wait, key)
         self._unread: deque[Arrival] = deque(maxlen=_MOST_UNREAD)
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="commands", daemon=True)
@@ -67,7 +67,7 @@ class CommandService(Service):
 
 
 class ReceiptService(Service):
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self, surroundings: ServiceContext) -> None:
         self._source = surroundings.source
         key = FarmKey.of(surroundings.database, surroundings.config).read
         self._receipts = Receipts(surroundings.config.motes.receipts_every, key)
@@ -84,7 +84,7 @@ class ReceiptService(Service):
 
 
 class ReadoutService(Service):
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self, surroundings: ServiceContext) -> None:
         from apscheduler.schedulers.background import BackgroundScheduler
 
         self._surroundings = surroundings
@@ -110,6 +110,6 @@ class ReadoutService(Service):
             log.exception("readouts could not be refreshed")
 
 
-def mote_services(surroundings: Surroundings) -> list[Service]:
+def mote_services(surroundings: ServiceContext) -> list[Service]:
     refreshing = [ReadoutService(surroundings)] if surroundings.config.motes.readouts else []
     return [CommandService(surroundings), ReceiptService(surroundings), *refreshing]

@@ -10,7 +10,7 @@ from gateway.detect.methods.peaks import ECHO, smooth
 from gateway.errors import MotewatchError
 from gateway.motes import fixed_esn
 from gateway.motes.fixed_esn import Integers
-from gateway.wire.probes import Probe
+from gateway.wire.probes import MoteProbe
 from gateway.wire.readouts import QUARTERS, Readout
 
 # Several for each of the readout's 52 weights.
@@ -20,7 +20,7 @@ MARGIN = 1.5
 _LEAST_ERROR_COUNTS = 2
 
 
-class History(NamedTuple):
+class CountHistory(NamedTuple):
     counts: Integers
     # False at each count that does not come one period after the one before it.
     follows: Flags
@@ -50,7 +50,7 @@ _CLOSE = _Manner(width=1, ridge=1e-6)
 _CLOSE_MUST_WIN_BY = 3
 
 
-def train_readout(history: History, probe: Probe, period: int) -> Readout:
+def train_readout(history: CountHistory, probe: MoteProbe, period: int) -> Readout:
     readout = fixed_esn.quantise(fit_network(history, probe), probe, period)
     errors = fixed_esn.errors(readout, history.counts) * history.usable
     worst = max(smooth(errors).max() / QUARTERS, history.step, _LEAST_ERROR_COUNTS)
@@ -58,7 +58,7 @@ def train_readout(history: History, probe: Probe, period: int) -> Readout:
     return readout._replace(high=high, low=high // 2)
 
 
-def fit_network(history: History, probe: Probe) -> Esn:
+def fit_network(history: CountHistory, probe: MoteProbe) -> Esn:
     """The float model that `train_readout` quantises."""
     usable = history.usable
     if usable.sum() < FEWEST_READINGS:

@@ -5,23 +5,23 @@ from collections.abc import Callable, Mapping
 
 import structlog
 
-from gateway.alerts.dispatch import Dispatcher
-from gateway.alerts.watches import Watches
 from gateway.clock.steady import ClockStep, Timebase
 from gateway.ingest import missed_time
-from gateway.pipeline.roster import Roster
+from gateway.monitors.farm import FarmMonitors
+from gateway.notify.dispatch import Dispatcher
+from gateway.pipeline.node_registry import NodeRegistry
 from gateway.store.changes import Changes
 from gateway.wire.packet import Arrival
 
 log = structlog.get_logger()
 
 
-class Timekeeper:
+class PipelineClock:
     def __init__(
         self,
         timebase: Timebase,
-        roster: Roster,
-        watches: Watches,
+        roster: NodeRegistry,
+        watches: FarmMonitors,
         dispatcher: Dispatcher,
         changes: Callable[[], Changes],
     ) -> None:

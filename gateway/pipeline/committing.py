@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from gateway.alerts.incidents import Change, Step
-from gateway.config.history import BEGINNING
+from gateway.config.farm_history import BEGINNING
 from gateway.detect.serialise import dump
+from gateway.incidents.book import Change, Transition
 from gateway.pipeline.stages import CLOCK, DISPATCH, WATCHES, Stages
 from gateway.store.changes import Changes
-from gateway.store.history import history_rows
+from gateway.store.farm.history import history_rows
 from gateway.store.writer import Writer
 
 
@@ -61,7 +61,7 @@ class Committer:
         changed, book.changes = book.changes, []
         for change in changed:
             changes.incidents[change.incident.id] = change.incident
-            if change.step is Step.ESCALATED:
+            if change.step is Transition.ESCALATED:
                 changes.worsened.add(change.incident.id)
             dispatcher.note(change)
             if self._on_change:

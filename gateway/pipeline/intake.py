@@ -8,10 +8,10 @@ from sqlalchemy import Connection
 
 from gateway.clock.steady import Timebase
 from gateway.ingest.interpreter import Interpretation, Interpreter
-from gateway.pipeline.roster import Roster
+from gateway.pipeline.node_registry import NodeRegistry
 from gateway.sensors.inputs import InputSettings
-from gateway.store import resume
 from gateway.store.changes import Changes, PacketRecord
+from gateway.store.recovery import resume
 from gateway.wire.packet import Arrival
 from gateway.wire.payloads import read_report
 
@@ -24,7 +24,7 @@ class Intake:
     def __init__(
         self,
         inputs: Callable[[str], Mapping[str, InputSettings]],
-        roster: Roster,
+        roster: NodeRegistry,
         timebase: Timebase,
         key: Callable[[], bytes | None] = lambda: None,
     ) -> None:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from gateway.detect.verdict import Verdict
 from gateway.pipeline.stages import Stages
 from gateway.sensors.samples import Reading, Sample
-from gateway.store import resume
 from gateway.store.errors import StoreError
+from gateway.store.recovery import resume
 
 Verdicts = Sequence[Verdict | None]
 

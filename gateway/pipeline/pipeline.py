@@ -6,19 +6,18 @@ verdicts into incidents. A commit stores it all, and sends the incidents' messag
 
 from collections.abc import Callable, Mapping, Sequence
 
-from gateway.alerts.incidents import Change
-from gateway.alerts.outbox import Outbox
 from gateway.clock.times import Clock
 from gateway.config import Config
 from gateway.detect.verdict import Verdict
+from gateway.incidents.book import Change
+from gateway.notify.outbox import Outbox
 from gateway.pipeline.committing import Committer
 from gateway.pipeline.late import late_part, without_known
-from gateway.pipeline.roster import POSTED, TABLE
+from gateway.pipeline.settings_sync import SettingsSync
 from gateway.pipeline.stages import Stages
-from gateway.pipeline.steering import Steering
 from gateway.pipeline.training import Trainer
 from gateway.sensors.samples import Sample, SampleBlock
-from gateway.store.changes import Changes
+from gateway.store.changes import POSTED, TABLE, Changes
 from gateway.store.database import Database
 from gateway.store.writer import Writer
 from gateway.wire.packet import Arrival
@@ -47,7 +46,7 @@ class Pipeline:
         self._stages = stages = Stages(
             config, database, outbox or Outbox(()), trainer or Trainer(), clock
         )
-        self._steering = Steering(stages, config)
+        self._steering = SettingsSync(stages, config)
         self._committer = Committer(stages, writer, on_change)
         self.places, self.watches, self.time = stages.places, stages.watches, stages.time
         self.roster = stages.roster

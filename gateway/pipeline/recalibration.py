@@ -19,11 +19,12 @@ from gateway.pipeline.reinterpretation import (
     match,
 )
 from gateway.sensors.samples import Reading
-from gateway.store import history, operator, requests, schema
-from gateway.store.batches import Probe
+from gateway.store import schema
 from gateway.store.database import Database
-from gateway.store.queries import Selection
-from gateway.store.reliances import Reliance, reliances
+from gateway.store.farm import history, requests, settings
+from gateway.store.farm.batches import ProbeChannel
+from gateway.store.farm.protected_ranges import ProtectedRange, protected_ranges
+from gateway.store.readings.queries import Selection
 
 # The reading that is there, if the input was not ignored then, and the one to take its place.
 Revision = tuple[Stored | None, Reading]
@@ -33,17 +34,17 @@ _WORK, _PAUSE = 0.5, 0.12
 
 
 @dataclass
-class Tally:
+class ChangeCount:
     readings: int = 0
     # Among those that have a value before and after.
     largest_change: float = 0.0
 
 
 @dataclass
-class Outcome:
+class RecalibrationResult:
     # By node, old channel and new channel. The old one is None for an input that was ignored.
-    changed: dict[tuple[str, str | None, str], Tally] = field(
-        default_factory=lambda: defaultdict(Tally)
+    changed: dict[tuple[str, str | None, str], ChangeCount] = field(
+        default_factory=lambda: defaultdict(ChangeCount)
     )
     # Readings whose packet is gone.
     untraced: int = 0
@@ -61,14 +62,14 @@ class Recalibration:
     ) -> None:
         self._database, self._selection = database, selection
         self._dry_run, self._batches_too = dry_run, batches_too
-        self._outcome = Outcome()
+        self._outcome = RecalibrationResult()
         self._traced: Counter[str] = Counter()
         self._taken: dict[str, set[float]] = defaultdict(set)
         self._rested = time.monotonic()
 
-    def run(self, config: Config) -> Outcome:
+    def run(self, config: Config) -> RecalibrationResult:
         with self._database.reading() as connection:
-            config = operator.effective_config(connection, config)
+            config = settings.effective_config(connection, config)
             expected = Counter(count_raw_readings(connection, self._selection))
         if not self._dry_run:
             with self._database.writing() as connection:
@@ -77,7 +78,7 @@ class Recalibration:
             for node, fresh in page.items():
                 with self._database.reading() as connection:
                     matches = match(connection, node, fresh, self._taken[node])
-                    needed = reliances(connection)
+                    needed = protected_ranges(connection)
                 if revised := dict(self._revised(node, matches, needed)):
                     self._store(node, revised)
         self._outcome.untraced = (expected - self._traced).total()
@@ -91,7 +92,7 @@ class Recalibration:
         return self._outcome
 
     def _revised(
-        self, node: str, matches: list[Match], needed: dict[Probe, list[Reliance]]
+        self, node: str, matches: list[Match], needed: dict[ProbeChannel, list[ProtectedRange]]
     ) -> Iterator[tuple[float, list[Revision]]]:
         since, until = self._selection.since, self._selection.until
         for fresh, moment, stored in matches:
@@ -103,7 +104,7 @@ class Recalibration:
             batches = Counter(
                 reliance.batch
                 for name in names
-                for reliance in needed.get(Probe(node, name), ())
+                for reliance in needed.get(ProbeChannel(node, name), ())
                 if reliance.since <= moment <= reliance.until
             )
             self._outcome.of_batches.update(batches)
@@ -125,7 +126,7 @@ class Recalibration:
             _replace(connection, node, revised)
             # With the first change, so that an interruption cannot lose it.
             if node not in self._outcome.resets:
-                number = requests.submit(connection, requests.Action.RESET, node)
+                number = requests.submit(connection, requests.RequestKind.RESET, node)
                 self._outcome.resets[node] = number
         if time.monotonic() - self._rested > _WORK:
             time.sleep(_PAUSE)

@@ -13,7 +13,7 @@ from gateway.config import Config
 from gateway.ingest.interpreter import Interpreter
 from gateway.sensors.samples import Sample
 from gateway.store.database import Database
-from gateway.store.queries import Selection, clock_steps
+from gateway.store.readings.queries import Selection, clock_steps
 from gateway.store.schema import channels, packets, readings
 from gateway.wire.dialects import parse_packet
 from gateway.wire.packet import Arrival, Dialect

@@ -18,9 +18,10 @@ from gateway.sensors.samples import Sample
 from gateway.sources.captures import Capture, looks_like_capture, open_capture
 from gateway.sources.files import InputFile
 from gateway.sources.tables import Table, TableOptions, open_table
-from gateway.store import pruned, replays, resume
 from gateway.store.database import Database
-from gateway.store.replays import Timing
+from gateway.store.readings import pruned, replays
+from gateway.store.readings.replays import Timing
+from gateway.store.recovery import resume
 from gateway.wire.crossbow import undecoded_boards
 from gateway.wire.packet import Arrival, Dialect, Packet
 
@@ -41,7 +42,7 @@ class ReplayOptions:
 
 
 @dataclass
-class Outcome:
+class ReplayResult:
     packets: int = 0
     readings: int = 0
     known_packets: int = 0
@@ -53,7 +54,7 @@ class Replay:
     """Opens every file at once, so that a bad one is refused before anything is stored."""
 
     def __init__(self, paths: Sequence[Path | InputFile], options: ReplayOptions) -> None:
-        self.outcome = Outcome()
+        self.outcome = ReplayResult()
         self._options = options
         self.files = [path if isinstance(path, InputFile) else InputFile(path) for path in paths]
         self._inputs = [(file, open_reader(file, options)) for file in self.files]
@@ -80,7 +81,7 @@ class Replay:
         pipeline: Pipeline,
         on_batch: Callable[[], None] = lambda: None,
         known: Database | None = None,
-    ) -> Outcome:
+    ) -> ReplayResult:
         """What precedes a fault in a file, or `interrupt`, is stored before the error is raised.
 
         `known` is where the result is bound for, if not `database`. Its packets are passed over.
@@ -89,7 +90,9 @@ class Replay:
         with self._disk:
             return self._run(database, pipeline, on_batch)
 
-    def _run(self, database: Database, pipeline: Pipeline, on_batch: Callable[[], None]) -> Outcome:
+    def _run(
+        self, database: Database, pipeline: Pipeline, on_batch: Callable[[], None]
+    ) -> ReplayResult:
         merged = heapq.merge(*self._streams(database), key=itemgetter(0))
         batch: list[Arrival | Sample] = []
         failure: BaseException | None = None

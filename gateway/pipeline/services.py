@@ -14,7 +14,7 @@ from gateway.wire.packet import Arrival
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class ServiceContext:
     """What a service is built from."""
 
     config: Config
@@ -23,7 +23,7 @@ class Surroundings:
     clock: Clock
 
 
-class Every:
+class IntervalTimer:
     """A chore's timer, on the monotonic clock."""
 
     def __init__(self, seconds: float) -> None:

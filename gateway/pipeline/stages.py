@@ -4,22 +4,23 @@ import math
 
 from sqlalchemy import Connection
 
-from gateway.alerts.dispatch import Dispatcher, DispatchState
-from gateway.alerts.outbox import Outbox
-from gateway.alerts.watches import Watches, WatchState
 from gateway.clock.steady import Timebase
 from gateway.clock.times import Clock
 from gateway.config import Config
 from gateway.detect.detector import Farm
-from gateway.pipeline.analyst import Analyst
-from gateway.pipeline.clock_steps import Timekeeper
+from gateway.monitors.farm import FarmMonitors, MonitorState
+from gateway.notify.dispatch import Dispatcher, DispatchState
+from gateway.notify.outbox import Outbox
+from gateway.pipeline.clock_steps import PipelineClock
+from gateway.pipeline.detector_runner import DetectorRunner
 from gateway.pipeline.intake import Intake
-from gateway.pipeline.roster import Roster
+from gateway.pipeline.node_registry import NodeRegistry
 from gateway.pipeline.training import Trainer
-from gateway.store import queries, resume
 from gateway.store.changes import Changes
 from gateway.store.database import Database
-from gateway.store.farm_key import FarmKey
+from gateway.store.farm.farm_key import FarmKey
+from gateway.store.readings import queries
+from gateway.store.recovery import resume
 
 # The owners of checkpoints.
 CLOCK, WATCHES, DISPATCH = "clock", "watches", "dispatch"
@@ -44,21 +45,21 @@ class Stages:
         with database.reading() as connection:
             timebase = resume.state(connection, CLOCK, Timebase)
             book = resume.incident_book(connection)
-            watched = resume.state(connection, WATCHES, WatchState)
+            watched = resume.state(connection, WATCHES, MonitorState)
             told = resume.state(connection, DISPATCH, DispatchState)
             nodes = queries.nodes(connection)
-        self.watches = watches = Watches(
+        self.watches = watches = FarmMonitors(
             book, self.places, config.alerts, config.battery, (), watched
         )
-        self.roster = roster = Roster(nodes, self.farm, watches)
+        self.roster = roster = NodeRegistry(nodes, self.farm, watches)
         self.heard_before = roster.usually_last_heard() or -math.inf
         key = FarmKey.of(database, config).read
         self.intake = Intake(lambda node: self.config.inputs_of(node), roster, timebase, key)
-        self.analyst = Analyst(
+        self.analyst = DetectorRunner(
             config.detection, self.farm, trainer, timebase, watches.failures.failed
         )
         self.dispatcher = Dispatcher(outbox, told, book, roster.in_service, clock)
-        self.time = Timekeeper(timebase, roster, watches, self.dispatcher, lambda: self.changes)
+        self.time = PipelineClock(timebase, roster, watches, self.dispatcher, lambda: self.changes)
 
     def start_clock(self) -> set[str]:
         """Return the nodes whose stored times lay in the future."""

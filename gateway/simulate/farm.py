@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gateway.clock.times import DAY, from_micros, to_micros
 from gateway.errors import MotewatchError
 from gateway.simulate.faults import FaultKind, InjectedFault, plan_faults
-from gateway.simulate.layout import BASE, Site, lay_out
+from gateway.simulate.layout import BASE, NodeSite, lay_out
 from gateway.simulate.mote import FIRMWARE, VirtualMote, World
 from gateway.simulate.radio import RadioPath
 from gateway.simulate.weather import Pile, Weather
@@ -89,7 +89,7 @@ class VirtualFarm:
     def build_mote(
         self,
         random: Random,
-        site: Site,
+        site: NodeSite,
         world: World,
         faults: list[InjectedFault],
         reboots: list[float],
@@ -112,7 +112,7 @@ class VirtualFarm:
             payload = encode_message(Heartbeat(BASE, 1, uptime, HEARTBEAT_SECONDS, FIRMWARE))
             yield _Transmission(self.start + uptime, self.start + uptime, BASE, payload)
 
-    def _transmissions(self, site: Site) -> Iterator[_Transmission]:
+    def _transmissions(self, site: NodeSite) -> Iterator[_Transmission]:
         faults, reboots = self._faults_of[site.node], self.reboots.get(str(site.node), [])
         mote = self.build_mote(
             self._random(f"mote {site.node}"), site, self._world, faults, reboots

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from gateway.clock.times import DAY, HOUR
 from gateway.sensors.quantities import BATTERY
-from gateway.simulate.layout import Site
+from gateway.simulate.layout import NodeSite
 
 AIR = "air_temperature"
 COMPOST = "compost_temperature"
@@ -62,7 +62,7 @@ def weak_battery_volts(share_of_run: float) -> float:
 
 
 def plan_faults(
-    random: Random, sites: list[Site], start: float, end: float, period: float
+    random: Random, sites: list[NodeSite], start: float, end: float, period: float
 ) -> list[InjectedFault]:
     length = end - start
     first = start + (2 * DAY if length > 3 * DAY else length / 3)
@@ -110,7 +110,7 @@ def _schedule(
         time += slot
 
 
-def _channel(random: Random, site: Site, kind: FaultKind) -> str | None:
+def _channel(random: Random, site: NodeSite, kind: FaultKind) -> str | None:
     if kind is FaultKind.SILENT:
         return None
     if site.in_pile:

@@ -11,7 +11,7 @@ _PLACES = ("North", "South", "East", "West")
 _BRANCHING = 4
 
 
-class Site(NamedTuple):
+class NodeSite(NamedTuple):
     node: int
     name: str
     zone: str
@@ -20,10 +20,10 @@ class Site(NamedTuple):
     route: tuple[int, ...]
 
 
-def lay_out(nodes: int) -> list[Site]:
+def lay_out(nodes: int) -> list[NodeSite]:
     """Piles and fields take turns. Each zone's first node relays for the others."""
-    sites: list[Site] = []
-    relays: list[Site] = []
+    sites: list[NodeSite] = []
+    relays: list[NodeSite] = []
     for number, (kind, size) in zip(count(), cycle(_GROUPS)):
         lap, place = divmod(number // 2, len(_PLACES))
         zone = f"{_PLACES[place]} {kind}" + (f" {lap + 1}" if lap else "")
@@ -32,7 +32,7 @@ def lay_out(nodes: int) -> list[Site]:
         for probe in range(1, size + 1):
             if len(sites) == nodes:
                 return sites
-            site = Site(len(sites) + 1, f"{zone}, probe {probe}", zone, kind == "pile", route)
+            site = NodeSite(len(sites) + 1, f"{zone}, probe {probe}", zone, kind == "pile", route)
             sites.append(site)
             if probe == 1:
                 relays.append(site)

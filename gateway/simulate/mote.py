@@ -16,17 +16,17 @@ from gateway.simulate.faults import (
     error_of,
     weak_battery_volts,
 )
-from gateway.simulate.layout import Site
+from gateway.simulate.layout import NodeSite
 from gateway.simulate.weather import Pile, Soil, Swell, Weather, relative_humidity
 from gateway.wire.codec import Mode
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.messages import Message, Status
-from gateway.wire.probes import HUMIDITY, TEMPERATURE, Probe, ProbeKind
+from gateway.wire.probes import HUMIDITY, TEMPERATURE, MoteProbe, ProbeKind
 
 FIRMWARE = (0, 1, 0)
 
-_THERMOCOUPLE = Probe(ProbeKind.THERMOCOUPLE_K, 7)
-_EC5 = Probe(ProbeKind.EC5, 0)
+_THERMOCOUPLE = MoteProbe(ProbeKind.THERMOCOUPLE_K, 7)
+_EC5 = MoteProbe(ProbeKind.EC5, 0)
 _CRYSTAL_ERROR = 40e-6
 _STATUS_INTERVAL = HOUR
 _REBOOT_SECONDS = 20
@@ -48,7 +48,7 @@ class VirtualMote:
     def __init__(
         self,
         random: Random,
-        site: Site,
+        site: NodeSite,
         world: World,
         faults: list[InjectedFault],
         reboots: list[float],

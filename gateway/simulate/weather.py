@@ -91,7 +91,7 @@ class Soil:
         return moisture
 
 
-class Turning(NamedTuple):
+class PileTurning(NamedTuple):
     start: float
     end: float
     # The share of the pile's heat that is lost.
@@ -106,10 +106,10 @@ class Pile:
         self._peak = random.uniform(60, 65)
         self._activity = Swell(random, 1.2, 1.5 * DAY, 8 * DAY)
         self._reheating = random.uniform(7, 11) * HOUR
-        self.turnings: list[Turning] = []
+        self.turnings: list[PileTurning] = []
         day = math.ceil(start / DAY) + random.randint(1, 3)
         while (time := day * DAY + random.uniform(8, 16) * HOUR) < end:
-            self.turnings.append(Turning(time, time + 10 * MINUTE, random.uniform(0.35, 0.5)))
+            self.turnings.append(PileTurning(time, time + 10 * MINUTE, random.uniform(0.35, 0.5)))
             day += random.randint(3, 4)
         self._turning_starts = [turning.start for turning in self.turnings]
 

@@ -8,15 +8,20 @@ from typing import Any, NamedTuple, cast
 
 from sqlalchemy import Table
 
-from gateway.alerts.incidents import Incident
-from gateway.alerts.outbox import Message
 from gateway.clock.steady import ClockStep
 from gateway.detect.screening import judge_alone
 from gateway.detect.verdict import Verdict
+from gateway.incidents.book import Incident
 from gateway.ingest.interpreter import ChannelCoefficients
+from gateway.notify.outbox import Message
 from gateway.sensors.samples import Sample
 from gateway.store.judged import JudgedReading, JudgedReadings
 from gateway.wire.packet import Arrival, Packet
+
+# The format of a node whose readings came in a table.
+TABLE = "table"
+# And of one that posts them to the API.
+POSTED = "posted"
 
 
 def checksum(packet: Packet) -> int:

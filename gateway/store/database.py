@@ -9,10 +9,10 @@ from sqlalchemy.exc import ArgumentError
 
 from gateway.config.locations import parse_location
 from gateway.errors import MotewatchError
-from gateway.store.backend import Backend
+from gateway.store.engine.backend import Backend
+from gateway.store.engine.postgres import PostgresSite
+from gateway.store.engine.sqlite import SqliteFile, SqliteMemory
 from gateway.store.errors import DatabaseInUseError, StoreError
-from gateway.store.postgres import PostgresSite
-from gateway.store.sqlite import SqliteFile, SqliteMemory
 
 __all__ = ["MIGRATIONS", "Database", "DatabaseInUseError", "StoreError", "current_version"]
 

@@ -14,8 +14,11 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from gateway.clock.times import from_micros, to_micros
 from gateway.errors import MotewatchError
-from gateway.store import replies, schema
-from gateway.store.bulk import (
+from gateway.store import schema
+from gateway.store.alerts import acknowledgements
+from gateway.store.changes import Changes, checksum
+from gateway.store.database import Database
+from gateway.store.engine.bulk import (
     MOST_REPLACED,
     Always,
     Columns,
@@ -24,10 +27,8 @@ from gateway.store.bulk import (
     replace_rows,
     rows_of,
 )
-from gateway.store.changes import Changes, checksum
-from gateway.store.database import Database
 from gateway.store.judged import JudgedReadings
-from gateway.store.references import ChannelIds, check_references
+from gateway.store.readings.references import ChannelIds, check_references
 
 _Row = tuple[Any, ...]
 
@@ -176,7 +177,7 @@ def _write_state(connection: Connection, changes: Changes) -> None:
         counted = [{"name": name, "value": value} for name, value in changes.counters.items()]
         connection.execute(_counting(connection.dialect.name), counted)
     if changes.worsened:
-        seen = replies.acknowledgement_rows
+        seen = acknowledgements.acknowledgement_rows
         connection.execute(delete(seen).where(seen.c.incident_id.in_(changes.worsened)))
     if changes.done_requests:
         done = schema.requests.c.id.in_(changes.done_requests)
@@ -197,7 +198,7 @@ def _write_clock_steps(connection: Connection, changes: Changes) -> None:
     for step in changes.clock_steps:
         connection.execute(insert(schema.clock_steps).values(step._asdict()))
         # A snooze keeps its length; set back by years, it would silence a node for as long.
-        snoozes = replies.snooze_rows
+        snoozes = acknowledgements.snooze_rows
         connection.execute(update(snoozes).values(until=snoozes.c.until + step.shift))
 
 

@@ -15,9 +15,9 @@ from pathlib import Path
 from gateway.clock.times import DAY
 from gateway.errors import MotewatchError
 from gateway.store.database import current_version
+from gateway.store.engine.sqlite import beside
 from gateway.store.errors import DamagedError
-from gateway.store.farm_key import FarmKey, key_beside
-from gateway.store.sqlite import beside
+from gateway.store.farm.farm_key import FarmKey, key_beside
 from gateway.upkeep.files import check_pages, looking_at, schema_version
 
 # A backup must not fill the disk under the running gateway.

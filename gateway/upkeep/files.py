@@ -7,8 +7,8 @@ from pathlib import Path
 
 from gateway.config.locations import parse_location
 from gateway.errors import MotewatchError
+from gateway.store.engine.sqlite import beside
 from gateway.store.errors import DamagedError
-from gateway.store.sqlite import beside
 
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 

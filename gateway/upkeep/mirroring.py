@@ -12,11 +12,11 @@ from gateway.config.locations import parse_location
 from gateway.detect.verdict import Finding, Kind, Severity
 from gateway.errors import MotewatchError
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Service, Surroundings
+from gateway.pipeline.services import Service, ServiceContext
 from gateway.store.database import Database, StoreError, backend_for
+from gateway.store.engine.postgres import PostgresSite
 from gateway.store.errors import UnavailableError
-from gateway.store.mirror import Mirror, stop_noting
-from gateway.store.postgres import PostgresSite
+from gateway.store.recovery.mirror import Mirror, stop_noting
 
 log = structlog.get_logger()
 
@@ -113,7 +113,7 @@ class _NoMirror(Service):
             pipeline.watches.close_by_hand(now, [MIRROR_TOPIC], "The mirror was removed.")
 
 
-def mirror_services(surroundings: Surroundings) -> list[Service]:
+def mirror_services(surroundings: ServiceContext) -> list[Service]:
     config, database = surroundings.config, surroundings.database
     if config.mirror is not None:
         return [MirrorService(database, config.mirror.get_secret_value(), config.site)]

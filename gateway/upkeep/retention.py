@@ -9,12 +9,13 @@ from sqlalchemy import ColumnElement, Connection, Select, Table, delete, func, s
 from gateway.clock.times import DAY, HOUR
 from gateway.config.compost import LEAD_IN
 from gateway.config.retention import RetentionSettings
-from gateway.store import mirror, pruned, series, summaries
-from gateway.store.batches import Probe
 from gateway.store.database import Database
-from gateway.store.reliances import reliances
+from gateway.store.farm.batches import ProbeChannel
+from gateway.store.farm.protected_ranges import protected_ranges
+from gateway.store.readings import pruned, series, summaries
+from gateway.store.readings.summaries import hour_of
+from gateway.store.recovery import mirror
 from gateway.store.schema import channels, coefficients, packets, readings
-from gateway.store.summaries import hour_of
 
 log = structlog.get_logger()
 
@@ -54,7 +55,7 @@ def _steps(
             channel_ids = series.channel_ids(connection)
         if horizon is not None:
             for key, channel_id in channel_ids.items():
-                for count in _prune_channel(database, Probe(*key), channel_id, horizon):
+                for count in _prune_channel(database, ProbeChannel(*key), channel_id, horizon):
                     yield "readings", count
     if settings.packets_kept is not None:
         with database.reading() as connection:
@@ -101,7 +102,7 @@ def _last_packet_before(time: float) -> Select[float]:
 
 
 def _prune_channel(
-    database: Database, probe: Probe, channel_id: int, horizon: float
+    database: Database, probe: ProbeChannel, channel_id: int, horizon: float
 ) -> Iterator[int]:
     with database.reading() as connection:
         if (extent := series.extent(connection, channel_id)) is None:
@@ -124,11 +125,11 @@ def _prune_channel(
 
 
 def _unneeded_hours(
-    connection: Connection, probe: Probe, since: float, until: float
+    connection: Connection, probe: ProbeChannel, since: float, until: float
 ) -> tuple[float, float]:
     """The first stretch of whole hours on which no batch's record rests."""
     for needed in sorted(
-        reliances(connection, LEAD_IN).get(probe, ()), key=lambda needed: needed.since
+        protected_ranges(connection, LEAD_IN).get(probe, ()), key=lambda needed: needed.since
     ):
         if hour_of(needed.since) > since:
             return since, min(until, hour_of(needed.since))

@@ -9,7 +9,7 @@ import structlog
 from gateway.clock.times import HOUR
 from gateway.config.retention import RetentionSettings
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Every, Service, Surroundings
+from gateway.pipeline.services import IntervalTimer, Service, ServiceContext
 from gateway.store.database import Database, StoreError
 from gateway.upkeep.retention import prune
 from gateway.upkeep.systemd import SystemdService
@@ -27,7 +27,7 @@ class RetentionService(Service):
     def __init__(self, database: Database) -> None:
         self._database = database
         self._settings = RetentionSettings()
-        self._rounds = Every(_ROUND)
+        self._rounds = IntervalTimer(_ROUND)
         self._halt = threading.Event()
         self._worker: threading.Thread | None = None
 
@@ -73,7 +73,7 @@ class SettingsCheck(Service):
     def __init__(self, database: Database) -> None:
         self._database = database
         self._checked: object = None
-        self._rounds, self._pause = Every(_CHECK_ROUND), Every(5.0)
+        self._rounds, self._pause = IntervalTimer(_CHECK_ROUND), IntervalTimer(5.0)
         self._pause.put_off(0)
         self._logged: set[str] = set()
 
@@ -87,6 +87,6 @@ class SettingsCheck(Service):
                 self._checked, self._logged = state, problems
 
 
-def upkeep_services(surroundings: Surroundings) -> list[Service]:
+def upkeep_services(surroundings: ServiceContext) -> list[Service]:
     retention, systemd = RetentionService(surroundings.database), SystemdService.from_environment()
     return [*filter(None, [systemd]), retention, SettingsCheck(surroundings.database)]

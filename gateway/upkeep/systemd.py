@@ -9,7 +9,7 @@ from typing import Self
 
 from gateway.clock.times import HOUR, MINUTE, to_micros
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Every, Service
+from gateway.pipeline.services import IntervalTimer, Service
 
 # While the start is using the processor, more time is asked for this often, and this much.
 START_LOOK = 10.0
@@ -27,7 +27,7 @@ class SystemdService(Service):
 
     def __init__(self, address: str, watchdog: float | None) -> None:
         self._address = "\0" + address[1:] if address.startswith("@") else address
-        self._feeds = Every(watchdog / _FEEDS_PER_TIMEOUT if watchdog else _STATUS_SECONDS)
+        self._feeds = IntervalTimer(watchdog / _FEEDS_PER_TIMEOUT if watchdog else _STATUS_SECONDS)
         self._ready = False
         # An earlier one may have been left behind by a daemon that met a damaged database.
         SystemdService._started.set()

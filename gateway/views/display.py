@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property, lru_cache
 
-from gateway.alerts import units
 from gateway.clock.times import DAY, HOUR, MINUTE
 from gateway.config import Config
 from gateway.config.places import Places
+from gateway.sensors import shown_units
 from gateway.sensors.quantities import Quantity, quantity_of
 from gateway.sensors.units import TemperatureUnit
 
@@ -31,27 +31,27 @@ class Display:
         return sentence_case(quantity_of(channel).label)
 
     def symbol(self, channel: str) -> str:
-        return units.symbol(channel, self.config.temperature_unit)
+        return shown_units.symbol(channel, self.config.temperature_unit)
 
     def value(self, channel: str, value: float | None) -> str:
         if value is None:
             return NOTHING
         unit = self.config.temperature_unit
-        return _shown_quantity(channel, unit).format(units.to_shown(channel, value, unit))
+        return _shown_quantity(channel, unit).format(shown_units.to_shown(channel, value, unit))
 
     def difference(self, channel: str, difference: float) -> str:
-        return units.show_difference(channel, difference, self.config.temperature_unit)
+        return shown_units.show_difference(channel, difference, self.config.temperature_unit)
 
     def temperature(self, celsius: float | None) -> str:
         return self.value(_TEMPERATURE, celsius)
 
     def degrees(self, celsius: float) -> float:
-        return units.to_shown(_TEMPERATURE, celsius, self.config.temperature_unit)
+        return shown_units.to_shown(_TEMPERATURE, celsius, self.config.temperature_unit)
 
     def sentence(self, text: str) -> str:
         """With each number held to its unit, so that a narrow page cannot part them."""
         return _BEFORE_A_UNIT.sub(
-            "\N{NO-BREAK SPACE}", units.show_sentence(text, self.config.temperature_unit)
+            "\N{NO-BREAK SPACE}", shown_units.show_sentence(text, self.config.temperature_unit)
         )
 
     def local(self, time: float) -> datetime:
@@ -89,7 +89,7 @@ class Display:
 
 @lru_cache(maxsize=1024)
 def _shown_quantity(channel: str, unit: TemperatureUnit) -> Quantity:
-    return replace(quantity_of(channel), unit=units.symbol(channel, unit))
+    return replace(quantity_of(channel), unit=shown_units.symbol(channel, unit))
 
 
 def sentence_case(text: str) -> str:

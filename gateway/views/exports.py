@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import TextIO
 
-from gateway.alerts.incidents import Incident
 from gateway.clock.times import format_time
 from gateway.detect.verdict import Flag
-from gateway.store.queries import StoredReading
+from gateway.incidents.book import Incident
+from gateway.store.readings.queries import StoredReading
 
 Row = Sequence[str | float | None]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from gateway.config.compost import Rule
-from gateway.store.observations import Observation
+from gateway.store.farm.observations import Observation
 from gateway.views.display import Display, counted
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from gateway.alerts.dead_limits import problems_of
 from gateway.config import Config
+from gateway.monitors.dead_limits import problems_of
 from gateway.wire.dialects import parse_packet
 from gateway.wire.packet import Dialect
 from gateway.wire.payloads import read_report

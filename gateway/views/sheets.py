@@ -8,13 +8,15 @@ from typing import IO, NamedTuple
 
 from sqlalchemy import Connection, func, select
 
-from gateway.alerts import units
-from gateway.alerts.incidents import Incident
 from gateway.clock.times import format_time
 from gateway.config import Config
-from gateway.config.history import History
+from gateway.config.farm_history import History
 from gateway.errors import MotewatchError
-from gateway.store import observations, queries, schema
+from gateway.incidents.book import Incident
+from gateway.sensors import shown_units
+from gateway.store import schema
+from gateway.store.farm import observations
+from gateway.store.readings import queries
 from gateway.views import exports
 from gateway.views.exports import Row
 
@@ -32,7 +34,7 @@ class Sheet(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Dress:
+class ExportFormat:
     # Add each node's name, and the zone that it was in at the time.
     names: bool = False
     # Give temperatures in the farm's unit, and add a column that names each value's.
@@ -63,9 +65,9 @@ def hand_held(connection: Connection, selection: queries.Selection, past: Histor
     return Sheet(OBSERVATION_COLUMNS, rows)
 
 
-def dressed(sheet: Sheet, dress: Dress, config: Config, past: History) -> Sheet:
+def formatted(sheet: Sheet, dress: ExportFormat, config: Config, past: History) -> Sheet:
     """`config` has the console's settings in it."""
-    if dress == Dress():
+    if dress == ExportFormat():
         return sheet
     columns, names, unit = list(sheet.columns), config.places().names, config.temperature_unit
     times = [column for column in columns if column in _TIMES]
@@ -88,12 +90,12 @@ def dressed(sheet: Sheet, dress: Dress, config: Config, past: History) -> Sheet:
                     local = datetime.fromisoformat(text).astimezone(config.timezone)
                     cells[column] = local.isoformat(" ")
             if dress.farm_unit:
-                cells["unit"] = units.symbol(channel, unit) or None
+                cells["unit"] = shown_units.symbol(channel, unit) or None
                 for column in values:
                     if isinstance(value := cells[column], float):
-                        cells[column] = round(units.to_shown(channel, value, unit), 6)
+                        cells[column] = round(shown_units.to_shown(channel, value, unit), 6)
                 if "summary" in cells:
-                    cells["summary"] = units.show_sentence(str(cells["summary"]), unit)
+                    cells["summary"] = shown_units.show_sentence(str(cells["summary"]), unit)
             yield [cells[column] for column in columns]
 
     return Sheet(columns, rows())
@@ -141,7 +143,7 @@ def write_xlsx(stream: IO[bytes], sheet: Sheet, title: str, zone: str) -> None:
     book.save(stream)
 
 
-def zone_of(dress: Dress, config: Config) -> str:
+def zone_of(dress: ExportFormat, config: Config) -> str:
     return str(config.timezone if dress.farm_time else UTC)
 
 

@@ -7,8 +7,10 @@ from sqlalchemy import Connection
 
 from gateway.clock.times import format_time
 from gateway.config.places import Places
-from gateway.store import queries, resume, schema
+from gateway.store import schema
 from gateway.store.changes import NodeRecord
+from gateway.store.readings import queries
+from gateway.store.recovery import resume
 from gateway.views import exports
 
 

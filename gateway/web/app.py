@@ -9,17 +9,16 @@ from starlette.middleware.gzip import GZipMiddleware
 from starlette.types import ASGIApp
 
 from gateway.errors import MotewatchError
-from gateway.web import import_pages, pages, place_pages
 from gateway.web.api import (
     batches,
     charts,
     comparisons,
     downloads,
     health,
-    history,
     imports,
     in_network,
     incidents,
+    moves,
     network,
     nodes,
     plan,
@@ -30,15 +29,17 @@ from gateway.web.api import (
     targets,
     zones,
 )
+from gateway.web.auth.guard import Guard
+from gateway.web.auth.passwords import LoginRateLimiter
+from gateway.web.context import AppContext
 from gateway.web.failures import failure_response
-from gateway.web.guard import Guard
-from gateway.web.passwords import Doorkeeper
-from gateway.web.site import Site
+from gateway.web.pages import imports as import_pages
+from gateway.web.pages import main, places
 
 _API = (
     nodes,
     zones,
-    history,
+    moves,
     probes,
     readings,
     charts,
@@ -56,7 +57,7 @@ _API = (
 )
 
 
-def build_app(site: Site, *, local: bool) -> ASGIApp:
+def build_app(site: AppContext, *, local: bool) -> ASGIApp:
     """`local` says that only this machine can connect."""
     app = FastAPI(
         title="Motewatch",
@@ -66,11 +67,11 @@ def build_app(site: Site, *, local: bool) -> ASGIApp:
         docs_url=None,
         redoc_url=None,
     )
-    app.state.site, app.state.doorkeeper = site, Doorkeeper()
+    app.state.site, app.state.doorkeeper = site, LoginRateLimiter()
     for part in _API:
         app.include_router(part.router, prefix="/api", tags=[part.__name__.rpartition(".")[2]])
     app.include_router(health.router, tags=["health"])
-    for shown in (pages, place_pages, import_pages):
+    for shown in (main, places, import_pages):
         app.include_router(shown.router, include_in_schema=False)
     for failure in (HTTPException, RequestValidationError, MotewatchError, Exception):
         app.add_exception_handler(failure, failure_response)

@@ -21,7 +21,7 @@ class _Errand:
     failure: Exception | None = None
 
 
-class Errands:
+class PipelineCallQueue:
     def __init__(self) -> None:
         self._waiting: deque[_Errand] = deque()
         self._unstored: list[_Errand] = []

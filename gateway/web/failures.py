@@ -10,9 +10,8 @@ from starlette.responses import HTMLResponse, Response
 
 from gateway.errors import MotewatchError
 from gateway.store.database import StoreError
-from gateway.web.passwords import TooManyAttemptsError
+from gateway.web.context import NotFoundError
 from gateway.web.rendering import render
-from gateway.web.site import NotFoundError
 
 log = structlog.get_logger()
 
@@ -59,3 +58,9 @@ def _explain(error: RequestValidationError) -> str:
             place = "the body"
         lines.append(f"{place}: {problem['msg'].removeprefix('Value error, ')}")
     return "; ".join(lines)
+
+
+class TooManyAttemptsError(MotewatchError):
+    def __init__(self, wait: float) -> None:
+        self.seconds = int(wait) + 1
+        super().__init__(f"too many wrong passwords; try again in {self.seconds} seconds")

@@ -10,7 +10,7 @@ from pathlib import Path
 from gateway.config import Config
 from gateway.errors import MotewatchError
 from gateway.pipeline.replay import ReplayOptions
-from gateway.web.previews import Preview, preview_apart
+from gateway.web.previews import UploadPreview, preview_apart
 
 MOST_KEPT = 3
 KEPT_SECONDS = 3600
@@ -25,7 +25,7 @@ class Upload:
     folder: tempfile.TemporaryDirectory[str] = field(
         default_factory=lambda: tempfile.TemporaryDirectory(prefix="motewatch-upload-")
     )
-    last_preview: tuple[ReplayOptions, Preview] | None = None
+    last_preview: tuple[ReplayOptions, UploadPreview] | None = None
 
     @property
     def path(self) -> Path:
@@ -55,7 +55,7 @@ class Inbox:
                 self._kept.pop(upload.id, None)
                 upload.folder.cleanup()
 
-    def preview(self, upload: Upload, options: ReplayOptions, config: Config) -> Preview:
+    def preview(self, upload: Upload, options: ReplayOptions, config: Config) -> UploadPreview:
         if not self._reading.acquire(timeout=20):
             raise MotewatchError("another file is being read; try again in a moment")
         try:

@@ -5,7 +5,7 @@ import threading
 from pathlib import Path
 
 from gateway.errors import MotewatchError
-from gateway.store.plan import Picture
+from gateway.store.farm.plan import Picture
 
 LARGEST_PICTURE = 20 * 2**20
 MOST_PIXELS = 52_000_000

@@ -9,10 +9,10 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from gateway import imports
 from gateway.clock.json_time import Moment
 from gateway.config import Config
 from gateway.errors import MotewatchError
-from gateway.pipeline import imports
 from gateway.pipeline.replay import ReplayOptions
 from gateway.sources.files import InputFile
 from gateway.sources.questions import Choice
@@ -25,7 +25,7 @@ _ADVICE_ON_OPTIONS = re.compile(r"[;,] [^;,]*--[a-z].*")
 
 
 @dataclass(frozen=True)
-class Question:
+class PreviewQuestion:
     text: str
     choices: tuple[Choice, ...]
 
@@ -50,16 +50,16 @@ class FoundRow:
 
 
 @dataclass(frozen=True)
-class Preview:
+class UploadPreview:
     # While there is one, the rest is empty.
-    question: Question | None = None
+    question: PreviewQuestion | None = None
     readings: int = 0
     series: list[FoundSeries] = field(default_factory=list)
     first_rows: list[FoundRow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
-def preview_apart(path: Path, name: str, options: ReplayOptions, config: Config) -> Preview:
+def preview_apart(path: Path, name: str, options: ReplayOptions, config: Config) -> UploadPreview:
     command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
     known = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     try:
@@ -71,7 +71,7 @@ def preview_apart(path: Path, name: str, options: ReplayOptions, config: Config)
         raise MotewatchError(f"{name} takes too long to read; split it") from None
     if ended.returncode:
         raise RuntimeError(f"the preview failed: {ended.stderr.decode(errors='replace')[-2000:]}")
-    found: Preview | str = pickle.loads(ended.stdout)
+    found: UploadPreview | str = pickle.loads(ended.stdout)
     if isinstance(found, str):
         raise MotewatchError(found)
     return found
@@ -90,13 +90,13 @@ def serve() -> None:
     answer.flush()
 
 
-def preview(path: Path, name: str, options: ReplayOptions, config: Config) -> Preview:
+def preview(path: Path, name: str, options: ReplayOptions, config: Config) -> UploadPreview:
     found = imports.preview(InputFile(path, name), options, config)
     if found.question:
         text = found.question.question.removeprefix(f"{name}: ")
-        return Preview(Question(text, found.question.choices))
+        return UploadPreview(PreviewQuestion(text, found.question.choices))
     if question := _about_assumptions(" ".join(found.notes), name, config):
-        return Preview(question)
+        return UploadPreview(question)
     series = [
         FoundSeries(**{key: getattr(each, key) for key in FoundSeries.__dataclass_fields__})
         for each in found.series[:MOST_SERIES]
@@ -108,7 +108,7 @@ def preview(path: Path, name: str, options: ReplayOptions, config: Config) -> Pr
     notes = list(map(without_options, found.notes))
     if more := len(found.series[MOST_SERIES:]):
         notes.append(f"{more:,} more channels are not listed")
-    return Preview(None, sum(each.readings for each in found.series), series, rows, notes)
+    return UploadPreview(None, sum(each.readings for each in found.series), series, rows, notes)
 
 
 def without_options(note: str) -> str:
@@ -116,10 +116,10 @@ def without_options(note: str) -> str:
     return _ADVICE_ON_OPTIONS.sub("", note)
 
 
-def _about_assumptions(notes: str, name: str, config: Config) -> Question | None:
+def _about_assumptions(notes: str, name: str, config: Config) -> PreviewQuestion | None:
     if _ASSUMED_NODE in notes:
         stem = re.sub(r"[^\w-]+", "-", name.partition(".")[0]).strip("-")[:30] or "logger"
-        return Question(
+        return PreviewQuestion(
             "The file names no node. Whose readings are these?",
             (Choice("A new name for the logger, or a node's id", "node", stem, editable=True),),
         )
@@ -127,11 +127,11 @@ def _about_assumptions(notes: str, name: str, config: Config) -> Question | None
         farm = str(config.timezone)
         own = [] if farm == "UTC" else [Choice(f"The farm's clock ({farm})", "timezone", farm)]
         other = Choice("Another zone, or a fixed offset", "timezone", "+01:00", editable=True)
-        return Question(
+        return PreviewQuestion(
             "The file's times name no time zone. Which clock did the logger keep?",
             (*own, Choice("UTC", "timezone", "UTC"), other),
         )
     if _UNTIMED in notes:
         start = Choice("It began at", "start", "2026-05-01T06:00", editable=True)
-        return Question("The capture has no times. When was it made?", (start,))
+        return PreviewQuestion("The capture has no times. When was it made?", (start,))
     return None

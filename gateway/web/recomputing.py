@@ -10,7 +10,7 @@ from gateway.config import Config
 from gateway.errors import MotewatchError
 from gateway.pipeline.recalibration import Recalibration
 from gateway.store.database import Database
-from gateway.store.queries import Selection
+from gateway.store.readings.queries import Selection
 
 log = structlog.get_logger()
 

@@ -8,8 +8,8 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from gateway.alerts.wording import HEADLINES
 from gateway.compost import report
+from gateway.incidents.wording import HEADLINES
 from gateway.sensors.quantities import STANDARD, quantity_of
 from gateway.views import observations
 from gateway.views.display import counted, sentence_case

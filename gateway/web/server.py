@@ -14,9 +14,9 @@ import structlog
 
 from gateway.config.addresses import Address, is_loopback
 from gateway.errors import MotewatchError
-from gateway.store import access
 from gateway.store.database import Database
-from gateway.web.site import Site
+from gateway.store.farm import access
+from gateway.web.context import AppContext
 
 if TYPE_CHECKING:
     from uvicorn import Server
@@ -55,7 +55,7 @@ def listen_on(address: Address, database: Database) -> socket.socket:
 
 
 class ConsoleServer:
-    def __init__(self, site: Site, listener: socket.socket) -> None:
+    def __init__(self, site: AppContext, listener: socket.socket) -> None:
         self._site = site
         self._listener = listener
         self._stopping = threading.Event()

@@ -6,27 +6,27 @@ from urllib.parse import urlsplit
 
 import structlog
 
-from gateway.alerts.failures import STORE_TOPIC
 from gateway.compost.service import BatchService
 from gateway.config.addresses import DEFAULT_ADDRESS, parse_address
 from gateway.config.console import OFF
 from gateway.errors import MotewatchError
+from gateway.monitors.failures import STORE_TOPIC
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Service, Surroundings
+from gateway.pipeline.services import Service, ServiceContext
 from gateway.store.changes import Changes
-from gateway.web.errands import Errands
+from gateway.web.context import AppContext
+from gateway.web.errands import PipelineCallQueue
 from gateway.web.server import ConsoleServer, listen_on
-from gateway.web.site import Site
 from gateway.web.spare_service import SpareSettingsService
 
 log = structlog.get_logger()
 
 
 class ConsoleService(Service):
-    def __init__(self, surroundings: Surroundings, listener: socket.socket) -> None:
+    def __init__(self, surroundings: ServiceContext, listener: socket.socket) -> None:
         self._last_turn = time.monotonic()
-        self._errands = Errands()
-        self._site = Site(
+        self._errands = PipelineCallQueue()
+        self._site = AppContext(
             surroundings.config,
             surroundings.database,
             surroundings.clock,
@@ -61,7 +61,7 @@ class ConsoleService(Service):
         self._server.stop()
 
 
-def console_services(surroundings: Surroundings) -> list[Service]:
+def console_services(surroundings: ServiceContext) -> list[Service]:
     """Batches and targets count even with the console off: they may have been set up before."""
     services: list[Service] = [
         BatchService(surroundings.database),

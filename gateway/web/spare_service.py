@@ -5,9 +5,10 @@ import threading
 import structlog
 
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Service, Surroundings
-from gateway.store import operator, spare_settings
+from gateway.pipeline.services import Service, ServiceContext
 from gateway.store.errors import StoreError
+from gateway.store.farm import settings
+from gateway.store.recovery import spare_settings
 
 log = structlog.get_logger()
 
@@ -17,7 +18,7 @@ _POLL_SECONDS = 1.0
 class SpareSettingsService(Service):
     """Works on a thread of its own, because it waits for the disk."""
 
-    def __init__(self, surroundings: Surroundings) -> None:
+    def __init__(self, surroundings: ServiceContext) -> None:
         self._database = surroundings.database
         self._config = surroundings.config
         self._saved: int | None = None
@@ -41,7 +42,7 @@ class SpareSettingsService(Service):
     def _follow(self) -> None:
         try:
             with self._database.reading() as connection:
-                if (revision := operator.settings_revision(connection)) == self._saved:
+                if (revision := settings.settings_revision(connection)) == self._saved:
                     return
                 rows = spare_settings.rows_in(connection)
             spare_settings.save(spare_settings.path_for(self._config, self._database.path), rows)

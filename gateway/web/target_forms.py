@@ -13,7 +13,7 @@ _MAILBOX = r"[^\s@,;<>]+@[^\s@,;<>]+"
 _PHONE = r"\+[0-9][0-9 ().-]{7,20}"
 
 
-class Question(NamedTuple):
+class FormField(NamedTuple):
     key: str
     label: str
     example: str = ""
@@ -27,7 +27,7 @@ class Question(NamedTuple):
 class Form(NamedTuple):
     label: str
     advice: str
-    questions: tuple[Question, ...]
+    questions: tuple[FormField, ...]
     url: Callable[[Mapping[str, str]], str]
 
 
@@ -75,15 +75,15 @@ FORMS = {
         "Install the ntfy app, and subscribe to a topic there. Anyone who knows the topic can read "
         "it, so choose one that is hard to guess.",
         (
-            Question("topic", "Topic", "a-name-nobody-would-guess", r"[A-Za-z0-9_-]{1,64}"),
-            Question(
+            FormField("topic", "Topic", "a-name-nobody-would-guess", r"[A-Za-z0-9_-]{1,64}"),
+            FormField(
                 "server",
                 "Server, if your own",
                 "https://ntfy.example.org",
                 rf"(https?://)?{_HOST}(:[0-9]{{1,5}})?/?",
                 required=False,
             ),
-            Question("token", "Access token, if it needs one", required=False, secret=True),
+            FormField("token", "Access token, if it needs one", required=False, secret=True),
         ),
         _ntfy,
     ),
@@ -92,8 +92,8 @@ FORMS = {
         "Make a bot by writing to @BotFather, which gives you its token. Then send the bot a "
         "message, so that it may write to you.",
         (
-            Question("token", "Bot token", "123456789:AbC…", r"[0-9]+:[\w-]+", secret=True),
-            Question("chat", "Chat id", "987654321", r"-?[0-9]{1,32}|@[A-Za-z]\w+"),
+            FormField("token", "Bot token", "123456789:AbC…", r"[0-9]+:[\w-]+", secret=True),
+            FormField("chat", "Chat id", "987654321", r"-?[0-9]{1,32}|@[A-Za-z]\w+"),
         ),
         _telegram,
     ),
@@ -101,17 +101,17 @@ FORMS = {
         "Email",
         "Your mail provider lists these under SMTP. Many want an app password.",
         (
-            Question("to", "Send to", "you@example.org", _list_of(_MAILBOX)),
-            Question("sender", "Send from", "farm@example.org", _MAILBOX),
-            Question("server", "Mail server", "smtp.example.org", _HOST),
-            Question("password", "Password", required=False, secret=True),
-            Question("user", "User name, if not the sender", required=False),
-            Question(
+            FormField("to", "Send to", "you@example.org", _list_of(_MAILBOX)),
+            FormField("sender", "Send from", "farm@example.org", _MAILBOX),
+            FormField("server", "Mail server", "smtp.example.org", _HOST),
+            FormField("password", "Password", required=False, secret=True),
+            FormField("user", "User name, if not the sender", required=False),
+            FormField(
                 "security",
                 "Security",
                 choices=(("starttls", "STARTTLS"), ("ssl", "SSL"), ("insecure", "None")),
             ),
-            Question("port", "Port, if unusual", "587", r"[0-9]{1,5}", required=False),
+            FormField("port", "Port, if unusual", "587", r"[0-9]{1,5}", required=False),
         ),
         _email,
     ),
@@ -119,10 +119,10 @@ FORMS = {
         "SMS",
         "Text messages go through a Twilio account. For another provider, choose Other.",
         (
-            Question("to", "Send to", "+44 7700 900123", _list_of(_PHONE)),
-            Question("sender", "Your Twilio number", "+44 7700 900456", _PHONE),
-            Question("account", "Account SID", "AC…", r"AC[0-9a-fA-F]+"),
-            Question("token", "Auth token", pattern=r"[0-9A-Za-z]+", secret=True),
+            FormField("to", "Send to", "+44 7700 900123", _list_of(_PHONE)),
+            FormField("sender", "Your Twilio number", "+44 7700 900456", _PHONE),
+            FormField("account", "Account SID", "AC…", r"AC[0-9a-fA-F]+"),
+            FormField("token", "Auth token", pattern=r"[0-9A-Za-z]+", secret=True),
         ),
         _sms,
     ),
@@ -145,7 +145,7 @@ def service_of(url: str) -> str:
     return _SERVICES.get(scheme.removesuffix("s"), scheme)
 
 
-def _checked(question: Question, answer: str) -> str:
+def _checked(question: FormField, answer: str) -> str:
     answer, name = answer.strip(), f"“{question.label.partition(',')[0]}”"
     if question.choices:
         allowed = [value for value, _ in question.choices]

@@ -6,8 +6,8 @@ Version 2 has the bodies of version 1 with a few more fields.
 import struct
 from collections.abc import Callable
 
-from gateway.wire.bits import BitReader, BitWriter, MalformedPayload
 from gateway.wire.codec import MODES, Mode, read_channel, write_channel
+from gateway.wire.coding.bits import BitReader, BitWriter, MalformedPayload
 from gateway.wire.messages import (
     AGE_TICKS_PER_SECOND,
     INDEX_MODULUS,
@@ -15,15 +15,15 @@ from gateway.wire.messages import (
     METHODS,
     PLATFORMS,
     VERSION,
+    CommandOutcome,
     Confirmation,
     Data,
-    Fault,
     Features,
     Heartbeat,
-    Kind,
     Message,
-    Note,
-    Outcome,
+    MessageKind,
+    MoteFault,
+    MoteNote,
     Status,
 )
 from gateway.wire.probes import probe_of
@@ -40,17 +40,17 @@ _HEARTBEAT = struct.Struct(">IH3sHH")
 _CONFIRMATION = struct.Struct(">IBB")
 
 
-def encode_body(message: Message) -> tuple[Kind, bytes]:
+def encode_body(message: Message) -> tuple[MessageKind, bytes]:
     """As in version 1."""
     if isinstance(message, Data):
-        return Kind.DATA, _encode_data(message)
+        return MessageKind.DATA, _encode_data(message)
     if isinstance(message, Status):
-        return Kind.STATUS, _encode_status(message)
+        return MessageKind.STATUS, _encode_status(message)
     if isinstance(message, Heartbeat):
-        return Kind.HEARTBEAT, _encode_heartbeat(message)
-    if isinstance(message, Note):
-        return Kind.NOTE, bytes([message.subject]) + message.body
-    return Kind.CONFIRMATION, _CONFIRMATION.pack(*message[2:5])
+        return MessageKind.HEARTBEAT, _encode_heartbeat(message)
+    if isinstance(message, MoteNote):
+        return MessageKind.NOTE, bytes([message.subject]) + message.body
+    return MessageKind.CONFIRMATION, _CONFIRMATION.pack(*message[2:5])
 
 
 def split_platform(byte: int) -> tuple[str, Features]:
@@ -148,9 +148,9 @@ def _decode_heartbeat(origin: int, boot: int, body: bytes) -> Heartbeat:
 
 def _decode_confirmation(origin: int, boot: int, body: bytes) -> Confirmation:
     token, outcome, held = _CONFIRMATION.unpack(body)
-    if outcome > max(Outcome):
+    if outcome > max(CommandOutcome):
         raise MalformedPayload(f"outcome {outcome} is unknown; update Motewatch")
-    return Confirmation(origin, boot, token, Outcome(outcome), held)
+    return Confirmation(origin, boot, token, CommandOutcome(outcome), held)
 
 
 def _encode_age(age: float) -> bytes:
@@ -168,13 +168,13 @@ def _decode_mode(number: int) -> Mode:
     return MODES[number]
 
 
-def extend(message: Message, kind: Kind, body: bytes) -> tuple[Kind, bytes]:
+def extend(message: Message, kind: MessageKind, body: bytes) -> tuple[MessageKind, bytes]:
     """From the body of version 1 to that of version 2."""
     if isinstance(message, Data):
         body += bytes([message.era or 0])
         if message.cuts is not None:
             age = min(int(message.age), _MAX_AGE_TICKS).to_bytes(3)
-            return Kind.LOGGED_DATA, age + body[3:] + bytes([message.cuts])
+            return MessageKind.LOGGED_DATA, age + body[3:] + bytes([message.cuts])
     elif isinstance(message, Status):
         log, esn, method = message.features or Features()
         platform = METHODS.index(method) << 6 | esn << 5 | log << 4 | body[_PLATFORM_AT]
@@ -198,7 +198,7 @@ def _decode_signed_status(origin: int, boot: int, body: bytes) -> Status:
     plain = bytes(3) + body[2:]
     status = _decode_status(origin, boot, plain)
     platform, features = split_platform(plain[_PLATFORM_AT])
-    faults, backlog = Fault(body[0]), body[1] * _PAGES_PER_UNIT
+    faults, backlog = MoteFault(body[0]), body[1] * _PAGES_PER_UNIT
     return status._replace(platform=platform, features=features, faults=faults, backlog=backlog)
 
 
@@ -208,16 +208,16 @@ def _decode_signed_confirmation(origin: int, boot: int, body: bytes) -> Confirma
 
 DECODERS: dict[int, dict[int, Callable[[int, int, bytes], Message]]] = {
     VERSION: {
-        Kind.DATA: _decode_data,
-        Kind.STATUS: _decode_status,
-        Kind.HEARTBEAT: _decode_heartbeat,
-        Kind.CONFIRMATION: _decode_confirmation,
+        MessageKind.DATA: _decode_data,
+        MessageKind.STATUS: _decode_status,
+        MessageKind.HEARTBEAT: _decode_heartbeat,
+        MessageKind.CONFIRMATION: _decode_confirmation,
     },
     SIGNED_VERSION: {
-        Kind.DATA: _decode_signed_data,
-        Kind.STATUS: _decode_signed_status,
-        Kind.CONFIRMATION: _decode_signed_confirmation,
-        Kind.LOGGED_DATA: _decode_logged_data,
-        Kind.NOTE: lambda origin, boot, body: Note(origin, boot, body[0], body[1:]),
+        MessageKind.DATA: _decode_signed_data,
+        MessageKind.STATUS: _decode_signed_status,
+        MessageKind.CONFIRMATION: _decode_signed_confirmation,
+        MessageKind.LOGGED_DATA: _decode_logged_data,
+        MessageKind.NOTE: lambda origin, boot, body: MoteNote(origin, boot, body[0], body[1:]),
     },
 }

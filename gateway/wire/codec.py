@@ -5,9 +5,9 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-from gateway.wire import haar
-from gateway.wire.bits import BitReader, BitWriter, MalformedPayload
-from gateway.wire.probes import DEFAULT_TOLERANCE, Probe, read_probe, write_probe
+from gateway.wire.coding import haar
+from gateway.wire.coding.bits import BitReader, BitWriter, MalformedPayload
+from gateway.wire.probes import DEFAULT_TOLERANCE, MoteProbe, read_probe, write_probe
 
 
 class Mode(StrEnum):
@@ -24,7 +24,7 @@ _APPROXIMATION, _BOUNDED, _LOSSLESS = MODES
 
 
 class CodedChannel(NamedTuple):
-    probe: Probe
+    probe: MoteProbe
     # No recovered count is further than this from the true one.
     tolerance: int
     coefficients: tuple[int, ...]
@@ -37,7 +37,7 @@ def step_of(mode: Mode, tolerance: int) -> int:
     return 2 * tolerance + 1 if mode is _BOUNDED else 1
 
 
-def compress(probe: Probe, counts: Sequence[int], mode: Mode, tolerance: int) -> CodedChannel:
+def compress(probe: MoteProbe, counts: Sequence[int], mode: Mode, tolerance: int) -> CodedChannel:
     """Quantising comes first and the rest is reversible, so the tolerance is a guarantee."""
     if mode is _APPROXIMATION:
         means = haar.low_pass(counts)
@@ -50,7 +50,7 @@ def compress(probe: Probe, counts: Sequence[int], mode: Mode, tolerance: int) ->
     return CodedChannel(probe, tolerance, tuple(haar.forward(levels)))
 
 
-def must_be_exact(probe: Probe, counts: Sequence[int]) -> bool:
+def must_be_exact(probe: MoteProbe, counts: Sequence[int]) -> bool:
     """Rounding would hide a probe that is stuck, or one that is at either end of its scale."""
     lowest, highest = min(counts), max(counts)
     return lowest == highest or lowest == 0 or highest == probe.full_scale
@@ -105,7 +105,7 @@ def read_channel(reader: BitReader, mode: Mode, count: int) -> CodedChannel:
 
 
 @lru_cache(maxsize=256)
-def _highest_level(probe: Probe, mode: Mode, tolerance: int) -> int:
+def _highest_level(probe: MoteProbe, mode: Mode, tolerance: int) -> int:
     step = step_of(mode, tolerance)
     return (probe.full_scale + step // 2) // step
 

@@ -6,11 +6,11 @@ from enum import IntEnum
 from typing import NamedTuple, Self
 
 from gateway.wire.codec import MODES, Mode
+from gateway.wire.coding.siphash import siphash
 from gateway.wire.envelope import as_queued, check_of, encode_header, seal
-from gateway.wire.probes import Probe
+from gateway.wire.probes import MoteProbe
 from gateway.wire.readouts import Readout
 from gateway.wire.signing import GATEWAY_TAG_SIZE, SIGNED_VERSION, tagged
-from gateway.wire.siphash import siphash
 
 CHUNK_SIZE = 40
 MOST_RECEIPTS = 25
@@ -79,11 +79,11 @@ def set_mode(mode: Mode) -> Order:
     return Order(Verb.SET_MODE, bytes([MODES.index(mode)]))
 
 
-def set_tolerance(probe: Probe, counts: int) -> Order:
+def set_tolerance(probe: MoteProbe, counts: int) -> Order:
     return Order(Verb.SET_TOLERANCE, bytes([probe.code, counts]))
 
 
-def set_thresholds(probe: Probe, high: int, low: int) -> Order:
+def set_thresholds(probe: MoteProbe, high: int, low: int) -> Order:
     """In quarter counts. Zeros stand for the readout's own."""
     return Order(Verb.SET_THRESHOLDS, struct.pack(">BHH", probe.code, high, low))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gateway.sensors.calibration import Column
 from gateway.wire import boards
-from gateway.wire.bits import MalformedPayload
+from gateway.wire.coding.bits import MalformedPayload
 from gateway.wire.report import Details, Report, Stamp
 
 # Begins the format of a packet whose board is known, but not its layout.

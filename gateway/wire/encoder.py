@@ -14,7 +14,7 @@ from gateway.errors import MotewatchError
 from gateway.wire.codec import CodedChannel, Mode, compress, must_be_exact
 from gateway.wire.envelope import encode_message
 from gateway.wire.messages import MAX_PAYLOAD, MAX_PROBES, MAX_SIGNED_BLOCK, Data, block_length
-from gateway.wire.probes import COMPENSATED, DEFAULT_TOLERANCE, PORTS, TEMPERATURE, Probe
+from gateway.wire.probes import COMPENSATED, DEFAULT_TOLERANCE, PORTS, TEMPERATURE, MoteProbe
 from gateway.wire.signing import OPEN_KEY
 
 _LONGEST = 65535
@@ -23,14 +23,14 @@ _WIDEST_TOLERANCE = 255
 
 @dataclass(frozen=True)
 class MoteSettings:
-    probes: tuple[Probe, ...]
+    probes: tuple[MoteProbe, ...]
     # Whole seconds between samples.
     period: int = 120
     # The longest that a sample may wait for its block to fill, in seconds.
     max_wait: int = 1800
     mode: Mode = Mode.BOUNDED
     # In counts, for the probes that should not use their kind's default.
-    tolerances: Mapping[Probe, int] = field(default_factory=dict)
+    tolerances: Mapping[MoteProbe, int] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not 0 < len({probe.name for probe in self.probes}) == len(self.probes) <= MAX_PROBES:
@@ -42,13 +42,13 @@ class MoteSettings:
         if not all(0 <= counts <= _WIDEST_TOLERANCE for counts in self.tolerances.values()):
             raise MotewatchError(f"a tolerance is 0 to {_WIDEST_TOLERANCE} counts")
 
-    def tolerance_of(self, probe: Probe) -> int:
+    def tolerance_of(self, probe: MoteProbe) -> int:
         return self.tolerances.get(probe, DEFAULT_TOLERANCE[probe.kind])
 
 
 class _Waiting(NamedTuple):
     counts: list[int]
-    alarms: set[Probe]
+    alarms: set[MoteProbe]
 
 
 class MoteEncoder:
@@ -71,7 +71,7 @@ class MoteEncoder:
         self.index = index
         self._waiting: list[_Waiting] = []
 
-    def add(self, counts: Sequence[int | None], alarms: Collection[Probe] = ()) -> list[Data]:
+    def add(self, counts: Sequence[int | None], alarms: Collection[MoteProbe] = ()) -> list[Data]:
         """`counts` follow the order of the probes; None is a failed read.
 
         Each block's age is that of this moment; add any time spent queueing before encoding it.
@@ -90,7 +90,7 @@ class MoteEncoder:
         self._waiting.append(_Waiting(clamped, set()))
         self.index += 1
 
-    def flag(self, probe: Probe, samples_ago: int = 0) -> None:
+    def flag(self, probe: MoteProbe, samples_ago: int = 0) -> None:
         """A sample that has left passes its flag to the oldest that is waiting."""
         self._waiting[max(len(self._waiting) - 1 - samples_ago, 0)].alarms.add(probe)
 

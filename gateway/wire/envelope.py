@@ -3,9 +3,9 @@
 import struct
 from binascii import crc_hqx
 
-from gateway.wire.bits import MalformedPayload
 from gateway.wire.bodies import DECODERS, decode_age, encode_body, extend
-from gateway.wire.messages import VERSION, Kind, Message
+from gateway.wire.coding.bits import MalformedPayload
+from gateway.wire.messages import VERSION, Message, MessageKind
 from gateway.wire.signing import MOTE_TAG_SIZE, SIGNED_VERSION, tagged
 
 _CHECK_SEED = 0x4D57
@@ -47,8 +47,8 @@ def age_of(payload: bytes) -> float:
 
 def as_queued(payload: bytes) -> bytes:
     """A signed block as its mote keeps it, whether it has come from the log or not."""
-    end = -_CHECK_SIZE - MOTE_TAG_SIZE - (payload[0] & 15 == Kind.LOGGED_DATA)
-    header = bytes([SIGNED_VERSION << 4 | Kind.DATA]) + payload[1 : _HEADER.size]
+    end = -_CHECK_SIZE - MOTE_TAG_SIZE - (payload[0] & 15 == MessageKind.LOGGED_DATA)
+    header = bytes([SIGNED_VERSION << 4 | MessageKind.DATA]) + payload[1 : _HEADER.size]
     return header + bytes(3) + payload[_AGE.stop : end]
 
 
@@ -82,7 +82,7 @@ def fingerprint(payload: bytes) -> bytes:
     """The bytes of a data or status payload that stay the same when it is sent again later."""
     if payload[0] >> 4 != SIGNED_VERSION:
         return payload[: _AGE.start] + payload[_AGE.stop : -_CHECK_SIZE]
-    return payload[:-_CHECK_SIZE] if payload[0] & 15 == Kind.STATUS else as_queued(payload)
+    return payload[:-_CHECK_SIZE] if payload[0] & 15 == MessageKind.STATUS else as_queued(payload)
 
 
 def _is_ours(payload: bytes) -> bool:

@@ -4,7 +4,7 @@ from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
 from gateway.wire.codec import CodedChannel, Mode
-from gateway.wire.probes import Probe
+from gateway.wire.probes import MoteProbe
 
 AM_TYPE = 0xB7
 VERSION = 1
@@ -21,7 +21,7 @@ METHODS = (None, "clusters", "sphere", "unknown")
 MAX_SIGNED_BLOCK = MAX_PAYLOAD - 1
 
 
-class Kind(IntEnum):
+class MessageKind(IntEnum):
     """Of the packets that reach the gateway. 5 and 8 to 15 go the other way."""
 
     DATA = 1
@@ -33,7 +33,7 @@ class Kind(IntEnum):
     NOTE = 7
 
 
-class Fault(IntFlag):
+class MoteFault(IntFlag):
     BUS_DEAD = 1
     # The MDA300's bus has no pull-up resistors.
     BUS_WEAK = 2
@@ -50,7 +50,7 @@ class Features(NamedTuple):
     method: str | None = None
 
 
-class Outcome(IntEnum):
+class CommandOutcome(IntEnum):
     """What a mote made of a command."""
 
     DONE = 0
@@ -109,10 +109,10 @@ class Status(NamedTuple):
     dropped_samples: int = 0
     failed_sends: int = 0
     failed_reads: int = 0
-    tolerances: tuple[tuple[Probe, int], ...] = ()
+    tolerances: tuple[tuple[MoteProbe, int], ...] = ()
     # In version 2. The backlog is in pages of the log, rounded up to a multiple of 16.
     features: Features | None = None
-    faults: Fault = Fault(0)
+    faults: MoteFault = MoteFault(0)
     backlog: int = 0
 
 
@@ -130,14 +130,14 @@ class Confirmation(NamedTuple):
     origin: int
     boot: int
     token: int
-    outcome: Outcome
+    outcome: CommandOutcome
     # A bit for each chunk of the readout that the mote holds.
     held: int = 0
     # In version 2: the highest counter that a command has brought it.
     counter: int | None = None
 
 
-class Note(NamedTuple):
+class MoteNote(NamedTuple):
     """wire/notes.py reads the body."""
 
     origin: int
@@ -146,7 +146,7 @@ class Note(NamedTuple):
     body: bytes
 
 
-Message = Data | Status | Heartbeat | Confirmation | Note
+Message = Data | Status | Heartbeat | Confirmation | MoteNote
 
 
 def block_length(period: int, max_wait: int) -> int:

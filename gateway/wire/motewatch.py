@@ -7,9 +7,9 @@ from gateway.sensors.inputs import PRECISION, SINGLE_ENDED, Input, Sensor
 from gateway.sensors.quantities import BATTERY
 from gateway.wire import envelope, messages
 from gateway.wire.codec import expand
-from gateway.wire.messages import Confirmation, Data, Fault, Heartbeat, Note, Status
+from gateway.wire.messages import Confirmation, Data, Heartbeat, MoteFault, MoteNote, Status
 from gateway.wire.notes import read_note
-from gateway.wire.probes import Probe, ProbeKind
+from gateway.wire.probes import MoteProbe, ProbeKind
 from gateway.wire.report import Report, Stamp
 
 FORMAT = "motewatch"
@@ -30,7 +30,7 @@ _BATTERY = Input("battery", channel=BATTERY, scale=0.001)
 
 
 @cache
-def input_of(probe: Probe) -> Input:
+def input_of(probe: MoteProbe) -> Input:
     return Input(probe.name, *_SENSORS[probe.kind])
 
 
@@ -44,7 +44,7 @@ def read_motewatch(payload: bytes) -> Report | None:
         return _data(message, payload)
     if isinstance(message, Status):
         return _status(message)._replace(fingerprint=envelope.fingerprint(payload), payload=payload)
-    if isinstance(message, Note):
+    if isinstance(message, MoteNote):
         # It is read again when it is wanted; this only finds one that is malformed.
         read_note(message)
     series = "confirmation" if isinstance(message, Confirmation) else "note"
@@ -112,9 +112,15 @@ def _build_details(status: Status) -> dict[str, int | str]:
     if (features := status.features) is None:
         return {}
     faults, log = status.faults, "works" if features.log else "not built in"
-    if features.log and faults & (Fault.LOG_FAILED | Fault.SUPPLY_LOW):
-        log = LOG_PAUSED if faults & Fault.SUPPLY_LOW else LOG_FAILED
-    bus = BUS_DEAD if faults & Fault.BUS_DEAD else BUS_WEAK if faults & Fault.BUS_WEAK else "works"
+    if features.log and faults & (MoteFault.LOG_FAILED | MoteFault.SUPPLY_LOW):
+        log = LOG_PAUSED if faults & MoteFault.SUPPLY_LOW else LOG_FAILED
+    bus = (
+        BUS_DEAD
+        if faults & MoteFault.BUS_DEAD
+        else BUS_WEAK
+        if faults & MoteFault.BUS_WEAK
+        else "works"
+    )
     has_bus = status.platform == "micaz" and any(probe.on_adc for probe, _ in status.tolerances)
     return {
         "method": features.method or ("esn" if features.esn else "none"),

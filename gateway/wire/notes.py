@@ -4,10 +4,10 @@ import struct
 from enum import IntEnum
 from typing import NamedTuple
 
-from gateway.wire.bits import MalformedPayload
 from gateway.wire.bodies import split_platform
-from gateway.wire.messages import Fault, Features, Note
-from gateway.wire.probes import TEMPERATURE, Probe, probe_of
+from gateway.wire.coding.bits import MalformedPayload
+from gateway.wire.messages import Features, MoteFault, MoteNote
+from gateway.wire.probes import TEMPERATURE, MoteProbe, probe_of
 
 # In samples.
 CLUSTER_WINDOW = 120
@@ -20,14 +20,14 @@ _TEST = struct.Struct(">BHHHBB")
 _OUTLIERS = struct.Struct(">HHB3sQ")
 
 
-class Subject(IntEnum):
+class NoteSubject(IntEnum):
     TEST = 0
     CLUSTERS = 1
     OUTLIERS = 2
 
 
 class SelfTest(NamedTuple):
-    faults: Fault
+    faults: MoteFault
     battery_mv: int | None
     parent: int
     path_etx: int
@@ -35,7 +35,7 @@ class SelfTest(NamedTuple):
     platform: str
     features: Features
     # None for a read that failed.
-    counts: dict[Probe, int | None]
+    counts: dict[MoteProbe, int | None]
 
 
 class Cluster(NamedTuple):
@@ -48,13 +48,13 @@ class Cluster(NamedTuple):
 class Clusters(NamedTuple):
     """Here and in `Outliers` the unit is a count of 12 bits; see `full_count`."""
 
-    probes: tuple[Probe, ...]
+    probes: tuple[MoteProbe, ...]
     width: int
     clusters: tuple[Cluster, ...]
 
 
 class Outliers(NamedTuple):
-    probes: tuple[Probe, ...]
+    probes: tuple[MoteProbe, ...]
     radius: float
     median_radius: float
     neighbours: int
@@ -63,17 +63,21 @@ class Outliers(NamedTuple):
     outliers: tuple[int, ...]
 
 
-def full_count(probe: Probe, coordinate: float) -> int:
+def full_count(probe: MoteProbe, coordinate: float) -> int:
     """The in-network methods drop two of the temperature's 14 bits."""
     return round(4 * coordinate + 1.5 if probe == TEMPERATURE else coordinate)
 
 
-def read_note(note: Note) -> SelfTest | Clusters | Outliers:
-    readers = {Subject.TEST: _test, Subject.CLUSTERS: _clusters, Subject.OUTLIERS: _outliers}
+def read_note(note: MoteNote) -> SelfTest | Clusters | Outliers:
+    readers = {
+        NoteSubject.TEST: _test,
+        NoteSubject.CLUSTERS: _clusters,
+        NoteSubject.OUTLIERS: _outliers,
+    }
     if note.subject not in readers:
         raise MalformedPayload(f"subject {note.subject} is unknown; update Motewatch")
     try:
-        return readers[Subject(note.subject)](note.body)
+        return readers[NoteSubject(note.subject)](note.body)
     except struct.error:
         raise MalformedPayload("its note is the wrong length") from None
 
@@ -85,7 +89,9 @@ def _test(body: bytes) -> SelfTest | Clusters | Outliers:
         for code, count in struct.iter_unpack(">BH", body[_TEST.size :])
     }
     battery = None if battery == _FAILED_READ else battery
-    return SelfTest(Fault(faults), battery, parent, etx, quality, *split_platform(platform), counts)
+    return SelfTest(
+        MoteFault(faults), battery, parent, etx, quality, *split_platform(platform), counts
+    )
 
 
 def _clusters(body: bytes) -> SelfTest | Clusters | Outliers:
@@ -108,7 +114,7 @@ def _outliers(body: bytes) -> SelfTest | Clusters | Outliers:
     return Outliers(probes, *radii, neighbours, int.from_bytes(first), outliers)
 
 
-def _inputs(body: bytes) -> tuple[tuple[Probe, ...], bytes]:
+def _inputs(body: bytes) -> tuple[tuple[MoteProbe, ...], bytes]:
     _, dimensions = struct.unpack_from("BB", body)
     probes = tuple(map(probe_of, struct.unpack_from(f"{dimensions}B", body, 2)))
     if not probes or len({probe.name for probe in probes}) < dimensions:

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable
 
 from gateway.wire import crossbow, messages, stock
-from gateway.wire.bits import MalformedPayload
+from gateway.wire.coding.bits import MalformedPayload
 from gateway.wire.motewatch import read_motewatch
 from gateway.wire.packet import Dialect, Packet
 from gateway.wire.report import Report

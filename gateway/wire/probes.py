@@ -4,7 +4,7 @@ from enum import IntEnum
 from functools import cache
 from typing import NamedTuple
 
-from gateway.wire.bits import BitReader, BitWriter, MalformedPayload
+from gateway.wire.coding.bits import BitReader, BitWriter, MalformedPayload
 
 PORTS = 16
 
@@ -42,7 +42,7 @@ _ON_ADC = frozenset(ProbeKind) - _NAMES.keys()
 _FULL_SCALES = {ProbeKind.SHT11_TEMPERATURE: 16383}
 
 
-class Probe(NamedTuple):
+class MoteProbe(NamedTuple):
     kind: ProbeKind
     # The ADC input. The SHT11 has none.
     port: int = 0
@@ -73,30 +73,30 @@ class Probe(NamedTuple):
         return _FULL_SCALES.get(self.kind, 4095)
 
 
-TEMPERATURE = Probe(ProbeKind.SHT11_TEMPERATURE)
-HUMIDITY = Probe(ProbeKind.SHT11_HUMIDITY)
+TEMPERATURE = MoteProbe(ProbeKind.SHT11_TEMPERATURE)
+HUMIDITY = MoteProbe(ProbeKind.SHT11_HUMIDITY)
 
 
-def write_probe(writer: BitWriter, probe: Probe) -> None:
+def write_probe(writer: BitWriter, probe: MoteProbe) -> None:
     writer.write_rice(probe.kind, 1)
     if probe.on_adc:
         writer.write(probe.port, 4)
 
 
-def read_probe(reader: BitReader) -> Probe:
+def read_probe(reader: BitReader) -> MoteProbe:
     number = reader.read_rice(1)
     probe = probe_of(number << 4)
     return probe_of(number << 4 | reader.read(4)) if probe.kind in _ON_ADC else probe
 
 
-def probe_labelled(label: str) -> Probe:
+def probe_labelled(label: str) -> MoteProbe:
     kind, _, port = label.partition(" on adc")
-    return Probe(ProbeKind[kind.upper()], int(port or 0))
+    return MoteProbe(ProbeKind[kind.upper()], int(port or 0))
 
 
 @cache
-def probe_of(code: int) -> Probe:
-    return Probe(probe_kind(code >> 4), code & 15)
+def probe_of(code: int) -> MoteProbe:
+    return MoteProbe(probe_kind(code >> 4), code & 15)
 
 
 def probe_kind(number: int) -> ProbeKind:

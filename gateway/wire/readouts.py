@@ -4,7 +4,7 @@ import struct
 from typing import NamedTuple, Self
 
 from gateway.wire.envelope import check_of
-from gateway.wire.probes import Probe, probe_of
+from gateway.wire.probes import MoteProbe, probe_of
 
 # The neurons, the input and the bias.
 TERMS = 52
@@ -17,7 +17,7 @@ _LAYOUT = struct.Struct(f">BHHhBHH{TERMS}h")
 
 
 class Readout(NamedTuple):
-    probe: Probe
+    probe: MoteProbe
     # The sampling period that it was trained on; it is of no use at another.
     period: int
     # The network's input is (count - mean) * gain >> 4.

@@ -4,7 +4,7 @@ from enum import StrEnum
 from functools import lru_cache
 from hmac import compare_digest
 
-from gateway.wire.siphash import siphash
+from gateway.wire.coding.siphash import siphash
 
 SIGNED_VERSION = 2
 MOTE_TAG_SIZE = 4

@@ -14,18 +14,18 @@ from pathlib import Path
 
 from gateway.sensors.calibration import Column, calibration_for
 from gateway.simulate import counts
-from gateway.wire.bits import BitWriter
 from gateway.wire.codec import Mode, write_channel
+from gateway.wire.coding.bits import BitWriter
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.envelope import encode_message
 from gateway.wire.motewatch import input_of, read_motewatch
-from gateway.wire.probes import HUMIDITY, TEMPERATURE, Probe, ProbeKind
+from gateway.wire.probes import HUMIDITY, TEMPERATURE, MoteProbe, ProbeKind
 
 TARGET_RATIO = 4.0
 PROBES = {
     "air_temperature": TEMPERATURE,
     "relative_humidity": HUMIDITY,
-    "soil_moisture": Probe(ProbeKind.EC5),
+    "soil_moisture": MoteProbe(ProbeKind.EC5),
 }
 BOUNDS = {"air_temperature": 0.1, "relative_humidity": 0.5, "soil_moisture": 0.5}
 PERIODS = {

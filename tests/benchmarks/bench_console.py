@@ -15,17 +15,19 @@ from pathlib import Path
 from random import Random
 from urllib.request import ProxyHandler, Request, build_opener
 
-from gateway.alerts.incidents import Incident
 from gateway.clock.times import DAY, HOUR
-from gateway.compost import keeping
+from gateway.compost import lifecycle
 from gateway.config import Config
 from gateway.config.compost import PRESETS
 from gateway.detect.verdict import Flag, Kind, Severity, Verdict
+from gateway.incidents.book import Incident
 from gateway.sensors.samples import Reading
 from gateway.simulate.farm import VirtualFarm
-from gateway.store import operator, plan, queries, schema
+from gateway.store import schema
 from gateway.store.changes import Changes, NodeRecord
 from gateway.store.database import Database
+from gateway.store.farm import plan, settings
+from gateway.store.readings import queries
 from gateway.store.writer import Writer
 from gateway.wire.stream import encode_packet
 from tests.rig import Gateway, Port, wait_until
@@ -76,13 +78,13 @@ def store_history(database, farm, until):
     Writer(database).commit(changes)
     with database.writing() as connection:
         for node, name in farm.names.items():
-            operator.set_node(connection, node, name=name, zone=farm.zones[node])
+            settings.set_node(connection, node, name=name, zone=farm.zones[node])
             plan.place(connection, node, (random.random(), random.random()))
-        config, rule = operator.effective_config(connection, Config()), PRESETS["windrow"]
-        batch = keeping.draft_batch(
+        config, rule = settings.effective_config(connection, Config()), PRESETS["windrow"]
+        batch = lifecycle.draft_batch(
             connection, config, "Leaves", "North pile", rule, until - 7 * DAY
         )
-        keeping.start_batch(connection, batch, until)
+        lifecycle.start_batch(connection, batch, until)
 
 
 def live_frames(farm):

@@ -18,8 +18,8 @@ from fitting.radio import through_the_radio
 from fitting.series import DATA, SITES, network_of, networks_at
 from fitting.trees import fit_forests
 from gateway.clock.times import DAY
+from gateway.detect.default.classifier import FaultClassifier
 from gateway.detect.default.detector import DefaultDetector
-from gateway.detect.default.weighing import Scales
 from tests.benchmarks import trials
 from tests.benchmarks.injection import FAULTS, inject
 
@@ -119,7 +119,9 @@ def leave_out(site, examples, asked):
     """For each caution: the injected faults' counts by whether lone, and the real tables'."""
     forests = fit_forests((each for name, each in examples.items() if name != site), seed=1)
     builds = {
-        caution: partial(DefaultDetector, without=asked.without, scales=Scales(forests, caution))
+        caution: partial(
+            DefaultDetector, without=asked.without, scales=FaultClassifier(forests, caution)
+        )
         for caution in asked.caution
     }
     found = defaultdict(Counter)

@@ -12,7 +12,7 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from gateway.wire.envelope import decode_message
-from gateway.wire.messages import Data, Note
+from gateway.wire.messages import Data, MoteNote
 from tests.firmware.motes import HUMIDITY, STEADY, TEMPERATURE, Sensor
 
 DATA = Path(os.environ.get("MOTEWATCH_DATA", "../shared")) / "data" / "intel-lab-52-motes.csv.gz"
@@ -67,7 +67,7 @@ def traffic(method, counts):
                 message = decode_message(payload)
                 if isinstance(message, Data):
                     count("blocks", payload, hops(node))
-                elif isinstance(message, Note):
+                elif isinstance(message, MoteNote):
                     count(method, payload)
                     if mote.parent:
                         motes[mote.parent].forward(message.origin, payload)

@@ -15,13 +15,13 @@ from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.envelope import encode_message
 from gateway.wire.messages import AM_TYPE
 from gateway.wire.packet import Dialect
-from gateway.wire.probes import HUMIDITY, TEMPERATURE, Probe, ProbeKind
+from gateway.wire.probes import HUMIDITY, TEMPERATURE, MoteProbe, ProbeKind
 from gateway.wire.stream import encode_packet
 from tests.rig import COMMAND
 
 # Bytes a second at 115,200 baud, with a start and a stop bit.
 LINE = 11_520
-PROBES = (TEMPERATURE, HUMIDITY, Probe(ProbeKind.THERMOCOUPLE_K, 7))
+PROBES = (TEMPERATURE, HUMIDITY, MoteProbe(ProbeKind.THERMOCOUPLE_K, 7))
 _CYCLE = 1024
 
 

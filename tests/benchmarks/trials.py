@@ -8,14 +8,14 @@ import os
 from functools import cache
 from pathlib import Path
 
-from gateway.alerts.incidents import IncidentBook
-from gateway.alerts.watches import Watches, WatchState
 from gateway.clock.times import format_time, parse_time
 from gateway.config.alerts import AlertSettings, BatterySettings
 from gateway.config.places import Places
 from gateway.detect.detector import Farm
 from gateway.detect.screening import Screening
 from gateway.detect.verdict import Flag
+from gateway.incidents.book import IncidentBook
+from gateway.monitors.farm import FarmMonitors, MonitorState
 from gateway.sensors.quantities import BATTERY
 from gateway.sources.files import InputFile
 from gateway.sources.tables import open_table
@@ -70,7 +70,7 @@ def judge(blocks, build):
     Each block is a list of samples that become known together. `build` makes the detector.
     """
     screening, book = Screening(build(Farm())), IncidentBook()
-    watches = Watches(book, Places(), AlertSettings(), BatterySettings(), (), WatchState())
+    watches = FarmMonitors(book, Places(), AlertSettings(), BatterySettings(), (), MonitorState())
     flagged, newest = set(), 0
     for block in blocks:
         newest = max(newest, block[-1].time)

@@ -4,14 +4,14 @@ import subprocess
 
 import pytest
 
-from gateway.cli.demo_motes import ObedientFarm
+from gateway.cli.virtual.motes import CommandedFarm
 from gateway.clock.times import parse_time
 from gateway.simulate.farm import VirtualFarm
 from gateway.wire.codec import Mode
 from gateway.wire.commands import set_mode
 from gateway.wire.dialects import build_packet
 from gateway.wire.envelope import decode_message
-from gateway.wire.messages import AM_TYPE, Confirmation, Data, Outcome
+from gateway.wire.messages import AM_TYPE, CommandOutcome, Confirmation, Data
 from gateway.wire.packet import Dialect
 from tests.rig import COMMAND, PATIENCE, START, motewatch, wait_until
 from tests.web.rig import Client
@@ -46,7 +46,7 @@ def test_the_demo_has_history_at_once_and_goes_on_until_interrupted():
 
 
 def test_motes_that_are_told_nothing_send_what_the_simulators_do():
-    plain, obedient = (kind(2, 0.3, 1, START) for kind in (VirtualFarm, ObedientFarm))
+    plain, obedient = (kind(2, 0.3, 1, START) for kind in (VirtualFarm, CommandedFarm))
     assert list(obedient.arrivals()) == list(plain.arrivals())
 
 
@@ -54,11 +54,11 @@ def test_a_command_is_confirmed_and_still_holds_when_the_farm_goes_on():
     def messages(farm):
         return [decode_message(arrival.packet.payload) for arrival in farm.arrivals()]
 
-    farm = ObedientFarm(1, 0.1, 1, START)
+    farm = CommandedFarm(1, 0.1, 1, START)
     (payload,) = set_mode(Mode.LOSSLESS).payloads(1, 1, 77)
     farm.airwaves.carry(build_packet(Dialect.TOS2, AM_TYPE, payload))
-    assert Confirmation(1, 1, 77, Outcome.DONE) in messages(farm)
-    longer = messages(ObedientFarm(1, 0.3, 1, START, before=farm))
+    assert Confirmation(1, 1, 77, CommandOutcome.DONE) in messages(farm)
+    longer = messages(CommandedFarm(1, 0.3, 1, START, before=farm))
     assert {block.mode for block in longer if isinstance(block, Data)} == {Mode.LOSSLESS}
 
 

@@ -11,14 +11,15 @@ from random import Random
 import numpy as np
 
 from gateway.clock.times import DAY, HOUR
-from gateway.compost import keeping
+from gateway.compost import lifecycle
 from gateway.compost.record import record_of
 from gateway.config import Config
 from gateway.config.compost import PRESETS
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
 from gateway.simulate.weather import Swell
-from gateway.store import batches, placing, queries
+from gateway.store.farm import batches, placing
+from gateway.store.readings import queries
 from tests.rig import START
 
 CHANNEL = "compost_temperature"
@@ -230,7 +231,7 @@ def play(farm, database):
     pipeline.commit()
     with database.reading() as connection:
         config, rule = pipeline.config, PRESETS[farm.rule]
-        batch = keeping.draft_batch(connection, config, "Trial", ZONE, rule, START)
+        batch = lifecycle.draft_batch(connection, config, "Trial", ZONE, rule, START)
         batch = batches.Batch(**vars(batch) | {"ended": farm.end})
         record = record_of(connection, batch, farm.end, config.timezone, config)
         return record, [i for i in queries.incidents(connection) if i.is_overheating]

@@ -4,13 +4,14 @@ from datetime import UTC
 from random import Random
 
 from gateway.clock.times import HOUR
-from gateway.compost import keeping
+from gateway.compost import lifecycle
 from gateway.compost.record import record_of
 from gateway.config import Config
 from gateway.config.compost import PRESETS
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
-from gateway.store import batches, queries
+from gateway.store.farm import batches
+from gateway.store.readings import queries
 from tests.compost.yard import through
 from tests.rig import START
 
@@ -49,8 +50,8 @@ class Story:
     def batch(self, hour=0):
         with self.database.writing() as connection:
             asked = "B", "Pile", PRESETS["vessel"], START + hour * HOUR
-            draft = keeping.draft_batch(connection, self.config, *asked)
-            return keeping.start_batch(connection, draft, self.now)
+            draft = lifecycle.draft_batch(connection, self.config, *asked)
+            return lifecycle.start_batch(connection, draft, self.now)
 
     def record(self):
         with self.database.reading() as connection:

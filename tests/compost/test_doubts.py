@@ -5,15 +5,15 @@ from datetime import UTC
 import pytest
 
 from gateway.clock.times import HOUR
-from gateway.compost import keeping, notices, report
+from gateway.compost import lifecycle, notices, report
 from gateway.compost.record import record_of
 from gateway.config import Config
 from gateway.config.compost import PRESETS
 from gateway.config.retention import RetentionSettings
 from gateway.errors import MotewatchError
-from gateway.store import batches, observations, placing
-from gateway.store.batches import Act, Event
-from gateway.store.observations import Observation
+from gateway.store.farm import batches, observations, placing
+from gateway.store.farm.batches import Act, Event
+from gateway.store.farm.observations import Observation
 from gateway.upkeep.retention import prune
 from gateway.views.display import Display
 from tests.compost.story import Story
@@ -39,7 +39,7 @@ def by_hand(farm, hour, celsius, node="1"):
 def check(farm, batch):
     with farm.database.writing() as connection:
         event = Event(farm.now, Act.CHECKED, "1", reason="Agrees")
-        keeping.rule_on_probe(connection, farm.config, batch, event)
+        lifecycle.rule_on_probe(connection, farm.config, batch, event)
 
 
 def text(farm, config=None):
@@ -52,7 +52,7 @@ def text(farm, config=None):
 def finish(farm):
     batch = farm.batch()
     with farm.database.writing() as connection:
-        keeping.finish_batch(connection, batch, farm.now, farm.now, farm.config)
+        lifecycle.finish_batch(connection, batch, farm.now, farm.now, farm.config)
 
 
 def creeping(hour):
@@ -171,8 +171,8 @@ def test_renaming_cannot_give_a_batch_the_heat_of_another_batchs_pile(farm):
         farm.do(placing.move, node, "Cool", farm.now)
     with farm.database.writing() as connection:
         config = farm.pipeline.config
-        draft = keeping.draft_batch(connection, config, "C", "Cool", PRESETS["vessel"], START)
-        keeping.start_batch(connection, draft, farm.now)
+        draft = lifecycle.draft_batch(connection, config, "C", "Cool", PRESETS["vessel"], START)
+        lifecycle.start_batch(connection, draft, farm.now)
     with pytest.raises(MotewatchError, match="another pile"):
         farm.do(placing.rename_zone, "Cool", "Pile")
 
@@ -211,5 +211,5 @@ def test_keeping_one_batch_does_not_read_them_all(farm, monkeypatch):
         batches.set_end(connection, batch.id, farm.now)
         other = batches.add(connection, batches.with_id(connection, batch.id))
         monkeypatch.delattr(batches, "every")
-        keeping.keep_finished(connection, farm.config, only=other)
+        lifecycle.keep_finished(connection, farm.config, only=other)
         assert [each.id for each in batches.unkept(connection)] == [batch.id]

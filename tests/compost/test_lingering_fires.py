@@ -3,10 +3,12 @@
 import pytest
 
 from gateway.clock.times import DAY, HOUR
-from gateway.config.history import Entry, Source, Subject
+from gateway.config.farm_history import Entry, EntrySource, Subject
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
-from gateway.store import history, operator, placing, queries, replies
+from gateway.store.alerts import acknowledgements
+from gateway.store.farm import history, placing, settings
+from gateway.store.readings import queries
 from tests.compost.story import BURNING, Story
 from tests.compost.yard import steady, through
 from tests.rig import START
@@ -65,14 +67,14 @@ def test_a_future_reading_does_not_blind_the_early_warning_or_hide_a_silence(far
 def test_new_heat_is_told_though_an_old_incident_was_acknowledged_and_left_open(farm, by_hand):
     farm.run(14, {"1": BURNING}).run(60, {"2": steady(60)})
     with farm.database.writing() as connection:
-        replies.acknowledge(connection, incident(farm).id, farm.now)
+        acknowledgements.acknowledge(connection, incident(farm).id, farm.now)
     if by_hand:
         farm.pipeline.watches.overheating.check_by_hand(
             farm.now, "Pile", None, COMPOST, farm.now, 88
         )
     farm.run(70, {"2": steady(60) if by_hand else through((60, 60), (68, 88))})
     with farm.database.reading() as connection:
-        assert not replies.acknowledgements(connection, open_only=True)
+        assert not acknowledgements.acknowledgements(connection, open_only=True)
     assert ("hand-held thermometer read 88" if by_hand else "Node 2 is 8") in incident(farm).summary
 
 
@@ -80,10 +82,10 @@ def test_new_heat_is_told_though_an_old_incident_was_acknowledged_and_left_open(
 def test_a_fire_that_only_goes_on_stays_acknowledged(database, every):
     farm = Story(database, ZONES, every).run(48, {"1": steady(90)})
     with database.writing() as connection:
-        replies.acknowledge(connection, incident(farm).id, farm.now)
+        acknowledgements.acknowledge(connection, incident(farm).id, farm.now)
     farm.run(96, {"1": steady(90)})
     with database.reading() as connection:
-        assert replies.acknowledgements(connection, open_only=True)
+        assert acknowledgements.acknowledgements(connection, open_only=True)
 
 
 def test_replacing_a_probe_in_its_next_pile_says_nothing_of_the_one_it_left_hot(farm):
@@ -122,8 +124,10 @@ def test_calibrating_a_hot_probe_down_does_not_cool_its_pile(farm, cools):
     farm.run(14, {"1": BURNING})
     value = {"inputs": {}, "shifts": {COMPOST: -25.0}}
     with farm.database.writing() as connection:
-        history.add(connection, [Entry("1", Subject.CALIBRATION, farm.now, value, Source.OPERATOR)])
-        operator.store_node(connection, "1", {})
+        history.add(
+            connection, [Entry("1", Subject.CALIBRATION, farm.now, value, EntrySource.OPERATOR)]
+        )
+        settings.store_node(connection, "1", {})
     farm.pipeline.serve_requests(farm.now)
     assert farm.run(20, {"1": steady(70)}).burning() == [("Pile", "critical")]
     assert "new calibration" in incident(farm).summary

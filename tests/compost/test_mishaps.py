@@ -3,10 +3,10 @@
 import pytest
 
 from gateway.clock.times import HOUR
-from gateway.compost import keeping, notices
+from gateway.compost import lifecycle, notices
 from gateway.errors import MotewatchError
 from gateway.sensors.samples import Reading, Sample
-from gateway.store import placing
+from gateway.store.farm import placing
 from tests.compost.story import BURNING, Story
 from tests.compost.yard import steady, through
 from tests.rig import START
@@ -98,7 +98,7 @@ def test_renaming_a_pile_leaves_its_finished_report_alone(story):
     farm = story().run(80, {"1": steady(62)})
     batch = farm.batch()
     with farm.database.writing() as connection:
-        keeping.finish_batch(connection, batch, farm.now, farm.now)
+        lifecycle.finish_batch(connection, batch, farm.now, farm.now)
     before = farm.record()
     farm.do(placing.rename_zone, "Pile", "Top")
     assert farm.record() == before and (before.outcome, before.zone) == ("met", "Pile")

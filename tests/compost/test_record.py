@@ -15,7 +15,7 @@ from gateway.compost.record import assess
 from gateway.config.compost import PRESETS, Rule
 from gateway.detect.verdict import Flag
 from gateway.simulate.weather import Pile
-from gateway.store.batches import Batch, Probe
+from gateway.store.farm.batches import Batch, ProbeChannel
 from tests.rig import START
 
 VESSEL, WINDROW = PRESETS["vessel"], PRESETS["windrow"]
@@ -36,7 +36,9 @@ def between(first, last, inside, outside):
 
 
 def record(days, *traces, rule=VESSEL, corrections=(), start=START, zone=UTC):
-    probes = tuple(Probe(str(number), "compost_temperature") for number in range(len(traces)))
+    probes = tuple(
+        ProbeChannel(str(number), "compost_temperature") for number in range(len(traces))
+    )
     batch = Batch(1, "Test", "Pile", rule, probes, start, start + days * DAY)
     return assess(batch, list(traces), dict(corrections), batch.ended, zone)
 

@@ -12,13 +12,13 @@ from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.envelope import encode_message
 from gateway.wire.messages import AM_TYPE
 from gateway.wire.packet import Dialect
-from gateway.wire.probes import TEMPERATURE, Probe, ProbeKind
+from gateway.wire.probes import TEMPERATURE, MoteProbe, ProbeKind
 from tests.faults.shed import number
 from tests.rig import wait_until
 from tests.web.rig import Client
 
 PERIOD = 600
-THERMOCOUPLE = Probe(ProbeKind.THERMOCOUPLE_K, 7)
+THERMOCOUPLE = MoteProbe(ProbeKind.THERMOCOUPLE_K, 7)
 
 
 def steady(celsius):

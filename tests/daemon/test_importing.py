@@ -4,17 +4,19 @@ import threading
 
 import pytest
 
+from gateway import imports
 from gateway.clock.times import DAY, format_time
 from gateway.config import Config
 from gateway.config.retention import RetentionSettings
 from gateway.errors import MotewatchError
-from gateway.pipeline import Pipeline, imports
-from gateway.pipeline.imports import State, copying
-from gateway.pipeline.imports.worker import Halted, Listener, Worker
+from gateway.imports import ImportState
+from gateway.imports.worker import Halted, Listener, Worker
+from gateway.pipeline import Pipeline
 from gateway.pipeline.replay import Replay, ReplayOptions
 from gateway.sources.files import InputFile
 from gateway.sources.tables import TableOptions
 from gateway.store.database import Database
+from gateway.store.importing import copying
 from gateway.upkeep.retention import prune
 from tests.faults.shed import TOO_HOT, Mote, Shed, number, query
 from tests.faults.test_clock import rounds
@@ -104,9 +106,9 @@ def test_live_readings_are_stored_and_alert_in_the_middle_of_an_import(
         shed.phone.wait_for(1)
         shed.wait_for_rows("packets", 4)
         midway = imports.find(database, job)
-        assert (midway.state, 0.7 < midway.progress < 1) == (State.STORING, True)
+        assert (midway.state, 0.7 < midway.progress < 1) == (ImportState.STORING, True)
         imports.undo(database, job)
-        assert finished(database, job).state is State.UNDONE
+        assert finished(database, job).state is ImportState.UNDONE
     assert number(db, "SELECT count(*) FROM readings") == 4
 
 
@@ -180,7 +182,7 @@ def test_an_import_that_was_cut_off_begins_again(database, db, tmp_path, monkeyp
 def test_a_refused_file_keeps_its_question_and_stores_nothing(database, db, tmp_path):
     (tmp_path / "odd.csv").write_text("time,light\n01/02/2024,5\n")
     job = carry_out(database, log_file(tmp_path / "good.csv"), tmp_path / "odd.csv")
-    assert (job.state, job.question.choices[0].option) == (State.FAILED, "date_order")
+    assert (job.state, job.question.choices[0].option) == (ImportState.FAILED, "date_order")
     assert "odd.csv: line 2" in job.result["error"]
     assert not any(stored(db).values())
 
@@ -189,7 +191,7 @@ def test_too_much_is_refused(database, db, tmp_path, monkeypatch):
     monkeypatch.setattr(imports.requests, "MAX_BYTES", 100)
     with pytest.raises(MotewatchError, match="over its limit"):
         imports.submit(database, [InputFile(log_file(tmp_path / "log.csv"))])
-    assert [job.state for job in imports.every(database)] == [State.FAILED]
+    assert [job.state for job in imports.every(database)] == [ImportState.FAILED]
 
 
 def test_a_preview_asks_and_then_shows(tmp_path):

@@ -8,9 +8,9 @@ from random import Random
 import pytest
 from structlog.testing import capture_logs
 
-from gateway.alerts.targets import Target
 from gateway.config import Config
-from gateway.daemon import Daemon, storing
+from gateway.daemon import Daemon, commit_scheduler
+from gateway.notify.targets import Target
 from gateway.sources.live import open_source
 from gateway.store import database as database_module
 from gateway.store.database import Database
@@ -163,7 +163,7 @@ def test_a_second_writer_is_refused_but_requests_get_through(port, start_gateway
 @pytest.mark.parametrize(("room", "kept"), [(1000, 64), (40, 40)])
 def test_a_locked_database_delays_storing_but_not_alerts(port, db, phone, monkeypatch, room, kept):
     monkeypatch.setattr(database_module, "BUSY_SECONDS", 0.05)
-    monkeypatch.setattr(storing, "MOST_UNSTORED", room)
+    monkeypatch.setattr(commit_scheduler, "MOST_UNSTORED", room)
     port.plug()
     stop = threading.Event()
     with Database(db, create=True) as database, capture_logs() as logged:

@@ -15,7 +15,7 @@ from http.server import BaseHTTPRequestHandler
 import pytest
 from apprise import Apprise
 
-from gateway.alerts.targets import Target
+from gateway.notify.targets import Target
 from gateway.web.target_forms import FORMS, url_from
 from tests.docs.manual import prose_of
 

@@ -14,7 +14,7 @@ from string import Template
 import pytest
 from openpyxl import Workbook
 
-from gateway.compost import keeping
+from gateway.compost import lifecycle
 from gateway.config import load_config
 from gateway.simulate.farm import VirtualFarm
 from gateway.store.database import Database
@@ -59,8 +59,8 @@ def stored_farm(tmp_path_factory):
     config = load_config(folder / "names.toml")
     with Database(folder / "farm.db") as database, database.writing() as connection:
         rule = config.compost.rule_named("vessel")
-        batch = keeping.draft_batch(connection, config, "Leaves", "North pile", rule, START)
-        keeping.start_batch(connection, batch, START)
+        batch = lifecycle.draft_batch(connection, config, "Leaves", "North pile", rule, START)
+        lifecycle.start_batch(connection, batch, START)
     return folder / "farm.db"
 
 

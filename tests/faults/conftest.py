@@ -1,6 +1,6 @@
 import pytest
 
-from gateway.daemon import standby, storing
+from gateway.daemon import commit_scheduler, standby
 from gateway.store import database
 from tests.faults.shed import Shed
 
@@ -16,6 +16,6 @@ def shed(port, db, phone):
 def impatient(monkeypatch):
     """Shortens the waits for a database that cannot be written."""
     monkeypatch.setattr(database, "BUSY_SECONDS", 0.02)
-    for module in (storing, standby):
+    for module in (commit_scheduler, standby):
         monkeypatch.setattr(module, "STORE_PATIENCE", 0)
         monkeypatch.setattr(module, "RETRY_SECONDS", 0.1)

@@ -8,13 +8,14 @@ from gateway.config import Config
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
 from gateway.simulate.farm import VirtualFarm
-from gateway.store import queries, replies
+from gateway.store.alerts import acknowledgements
 from gateway.store.database import Database
+from gateway.store.readings import queries
 from gateway.wire.dialects import build_packet
 from gateway.wire.packet import Arrival, Dialect
-from tests.alerts.farm import HOT as OVERHEATING
-from tests.alerts.farm import Farm
 from tests.faults.shed import HOT, MILD, TOO_HOT, Mote, number, query
+from tests.monitors.farm import HOT as OVERHEATING
+from tests.monitors.farm import Farm
 from tests.rig import START, farm_samples, wait_until
 
 YEAR = 365 * DAY
@@ -225,7 +226,7 @@ def test_reminders_snoozes_and_digests_keep_their_pace(database, step):
     farm.wait(DAY)
     farm.read("1", OVERHEATING)
     farm.read("2", OVERHEATING)
-    farm.do(replies.snooze, farm.config, farm.now, farm.now + 3 * HOUR, node="2")
+    farm.do(acknowledgements.snooze, farm.config, farm.now, farm.now + 3 * HOUR, node="2")
     assert len(farm.titles()) == 3
 
     farm.pipeline.time.clock_set(farm.now, farm.now + step)

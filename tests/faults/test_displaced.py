@@ -9,8 +9,10 @@ from contextlib import closing
 import pytest
 
 from gateway.daemon import supervisor
-from gateway.store import access, file_watch, salvage
 from gateway.store.database import Database, DatabaseInUseError
+from gateway.store.engine import file_watch
+from gateway.store.farm import access
+from gateway.store.recovery import salvage
 from tests.faults.shed import TOO_HOT, Mote, number, query
 from tests.faults.test_clock import rounds
 from tests.rig import PATIENCE, wait_until

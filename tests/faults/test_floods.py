@@ -106,7 +106,7 @@ def test_a_detector_that_raises_is_reported_and_limits_still_work(shed, db, monk
 
 
 @pytest.mark.parametrize(
-    ("owner", "method"), [(learning.Lesson, "learn"), (DefaultDetector, "adopt")]
+    ("owner", "method"), [(learning.TrainingData, "learn"), (DefaultDetector, "adopt")]
 )
 def test_failing_training_is_one_incident_until_it_has_worked_for_a_day(
     database, monkeypatch, owner, method

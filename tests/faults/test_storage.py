@@ -12,8 +12,9 @@ import pytest
 from gateway.config import Config
 from gateway.errors import MotewatchError
 from gateway.pipeline import Pipeline
-from gateway.store import damage, operator
 from gateway.store.database import Database
+from gateway.store.farm import settings
+from gateway.store.recovery import damage
 from gateway.wire.packet import Arrival
 from tests.faults.shed import HOT, TOO_HOT, Mote, number, query
 from tests.faults.test_clock import rounds
@@ -105,11 +106,11 @@ def with_history(path, unmerged=False):
             pipeline.receive(Arrival(START - 300 * (400 - index), mote.packet()))
         pipeline.commit(detector_checkpoint=True)
         with database.writing() as connection:
-            operator.set_limits(connection, Config(), [TOO_HOT])
+            settings.set_limits(connection, Config(), [TOO_HOT])
     with Database(source) as database:
         if unmerged:
             with database.writing() as connection:
-                operator.set_node(connection, "1", name="Node 1", zone=None)
+                settings.set_node(connection, "1", name="Node 1", zone=None)
             shutil.copy(f"{source}-wal", f"{path}-wal")
         shutil.copy(source, path)
     return mote

@@ -11,7 +11,7 @@ from gateway.wire import commands, probes
 from gateway.wire.codec import Mode, expand
 from gateway.wire.commands import Order, Verb
 from gateway.wire.envelope import decode_message
-from gateway.wire.messages import Confirmation, Data, Heartbeat, Message, Outcome, Status
+from gateway.wire.messages import CommandOutcome, Confirmation, Data, Heartbeat, Message, Status
 from tests.firmware.check_core import PERSISTENCE
 from tests.firmware.motes import (
     COMMAND_KEY,
@@ -235,14 +235,16 @@ def test_a_reboot_happens_once_after_the_readings_have_left(sensor):
     # No receipt has come for it.
     assert (logged.channels, logged.cuts) == (block.channels, 0)
     assert (block.boot, block.length, status.boot, sensor.restarts) == (1, 4, 2, 1)
-    assert (answer.boot, answer.outcome) == (2, Outcome.DONE)
+    assert (answer.boot, answer.outcome) == (2, CommandOutcome.DONE)
 
 
 def test_a_leftover_command_is_not_obeyed_in_a_later_boot(sensor):
     sensor.power_on().run(15)
     sensor.power_on()
     sensor.order(Order(Verb.REBOOT), boot=1)
-    assert [answer.outcome for _, answer in sensor.take(Confirmation)] == [Outcome.OTHER_BOOT]
+    assert [answer.outcome for _, answer in sensor.take(Confirmation)] == [
+        CommandOutcome.OTHER_BOOT
+    ]
     assert sensor.restarts == 0
 
 

@@ -11,13 +11,13 @@ from gateway.motes import fixed_esn
 from gateway.motes.training import train_readout
 from gateway.wire import commands
 from gateway.wire.codec import MODES, Mode
+from gateway.wire.coding.siphash import siphash
 from gateway.wire.commands import Order, Verb
 from gateway.wire.envelope import encode_message, seal
-from gateway.wire.messages import Outcome
-from gateway.wire.probes import HUMIDITY, TEMPERATURE, Probe, ProbeKind
+from gateway.wire.messages import CommandOutcome
+from gateway.wire.probes import HUMIDITY, TEMPERATURE, MoteProbe, ProbeKind
 from gateway.wire.readouts import TERMS, Readout
 from gateway.wire.signing import GATEWAY_TAG_SIZE, OPEN_KEY, tagged
-from gateway.wire.siphash import siphash
 from tests.firmware import processors
 from tests.firmware.scripts import (
     RESTART,
@@ -30,7 +30,7 @@ from tests.firmware.scripts import (
 from tests.motes.series import daily_wave, history_of
 from tests.wire.test_signing import VECTORS
 
-EC5 = Probe(ProbeKind.EC5, 0)
+EC5 = MoteProbe(ProbeKind.EC5, 0)
 # Never predicts a change, so each error is the difference from the sample before.
 PERSISTENCE = Readout(TEMPERATURE, 120, 6000, 100, 0, 400, 200, (0,) * TERMS)
 
@@ -63,7 +63,7 @@ def test_the_keyed_hash_gives_the_published_vectors_and_agrees_at_every_length(r
 
 def any_probes(random):
     kinds = list(ProbeKind)[2:]
-    on_adc = [Probe(random.choice(kinds), port) for port in random.sample(range(16), 6)]
+    on_adc = [MoteProbe(random.choice(kinds), port) for port in random.sample(range(16), 6)]
     return random.sample([TEMPERATURE, HUMIDITY, *on_adc], random.choice([1, 2, 3, 4, 8]))
 
 
@@ -179,7 +179,7 @@ def test_a_readout_is_used_only_when_whole_and_intact(check):
     for number, held in steps:
         chunk = mote.chunk(order, number)
         mote.give(chunk if held else signed(chunk[:20] + b"\xff" + chunk[21:-8]))
-        mote.expect([mote.answer(Outcome.PARTIAL, held)])
+        mote.expect([mote.answer(CommandOutcome.PARTIAL, held)])
     mote.give(mote.chunk(order, 2), SAVE)
     mote.readouts.append(PERSISTENCE)
     mote.expect([mote.status(), mote.answer(held=15)])
@@ -190,7 +190,7 @@ def test_a_readout_is_used_only_when_whole_and_intact(check):
     jumpy, mote.token = commands.load_readout(PERSISTENCE._replace(high=1, low=0)), 6
     for number in 0, 1:
         mote.give(mote.chunk(jumpy, number))
-    mote.expect([mote.answer(Outcome.PARTIAL, 3)])
+    mote.expect([mote.answer(CommandOutcome.PARTIAL, 3)])
     for number in range(WASHOUT + 20):
         mote.sample([6000 + 20 * (number % 2)])
         mote.expect(mote.encoder.flush() if mote.encoder.is_full else [])
@@ -200,31 +200,33 @@ def test_a_readout_is_used_only_when_whole_and_intact(check):
 
 
 def test_what_a_mote_refuses(check):
-    probes = [Probe(ProbeKind.EC5, port) for port in range(5)]
+    probes = [MoteProbe(ProbeKind.EC5, port) for port in range(5)]
     mote = MoteScript(probes)
     for probe in probes[:4]:
         mote.load(PERSISTENCE._replace(probe=probe))
     for order, outcome in [
-        (commands.set_period(0), Outcome.INVALID),
-        (Order(Verb.SET_MODE, b"\x03"), Outcome.INVALID),
-        (Order(Verb.SET_PERIOD, b"\x03"), Outcome.INVALID),
-        (commands.set_thresholds(EC5, 3, 4), Outcome.INVALID),
-        (commands.set_tolerance(TEMPERATURE, 3), Outcome.NO_SUCH_INPUT),
+        (commands.set_period(0), CommandOutcome.INVALID),
+        (Order(Verb.SET_MODE, b"\x03"), CommandOutcome.INVALID),
+        (Order(Verb.SET_PERIOD, b"\x03"), CommandOutcome.INVALID),
+        (commands.set_thresholds(EC5, 3, 4), CommandOutcome.INVALID),
+        (commands.set_tolerance(TEMPERATURE, 3), CommandOutcome.NO_SUCH_INPUT),
     ]:
         mote.give(*mote.payloads(order))
         mote.expect([mote.answer(outcome)])
     for fields, outcome in [
-        ({"probe": HUMIDITY}, Outcome.NO_SUCH_INPUT),
-        ({"probe": EC5, "period": 60}, Outcome.OTHER_PERIOD),
-        ({"probe": probes[4]}, Outcome.NO_ROOM),
-        ({"probe": EC5, "shift": 31}, Outcome.INVALID),
-        ({"probe": EC5, "mean": 16384}, Outcome.INVALID),
+        ({"probe": HUMIDITY}, CommandOutcome.NO_SUCH_INPUT),
+        ({"probe": EC5, "period": 60}, CommandOutcome.OTHER_PERIOD),
+        ({"probe": probes[4]}, CommandOutcome.NO_ROOM),
+        ({"probe": EC5, "shift": 31}, CommandOutcome.INVALID),
+        ({"probe": EC5, "mean": 16384}, CommandOutcome.INVALID),
     ]:
         for payload in mote.payloads(commands.load_readout(PERSISTENCE._replace(**fields))):
             mote.give(payload)
-        mote.expect([*[mote.status()] * (outcome is Outcome.INVALID), mote.answer(outcome, 15)])
+        mote.expect(
+            [*[mote.status()] * (outcome is CommandOutcome.INVALID), mote.answer(outcome, 15)]
+        )
     mote.give(*mote.payloads(commands.set_period(5), boot=2))
-    mote.expect([mote.answer(Outcome.OTHER_BOOT)])
+    mote.expect([mote.answer(CommandOutcome.OTHER_BOOT)])
     (intact,), (anothers,) = (commands.set_period(5).signed(n, 1, 9, 999, OPEN_KEY) for n in (7, 8))
     for ignored in b"", intact[:-1], intact[:-1] + b"?", anothers:
         mote.give(ignored)

@@ -13,7 +13,7 @@ from gateway.wire.codec import Mode
 from gateway.wire.commands import Order, Verb
 from gateway.wire.dialects import build_packet
 from gateway.wire.envelope import encode_message
-from gateway.wire.messages import AM_TYPE, Data, Fault, Heartbeat, Status
+from gateway.wire.messages import AM_TYPE, Data, Heartbeat, MoteFault, Status
 from gateway.wire.packet import Arrival, Dialect
 from tests.firmware.check_applications import fresh_status
 from tests.firmware.check_core import PERSISTENCE
@@ -170,7 +170,7 @@ def test_a_broken_chip_is_reported_and_the_mote_goes_on_without_it(logger, troub
     setattr(logger.flash, trouble, True)
     gateway.serve(3 * HOUR)
     assert gateway.numbers() == list(range(80))
-    assert fresh_status(logger).faults == Fault.LOG_FAILED and logger.flash.programmed < 12
+    assert fresh_status(logger).faults == MoteFault.LOG_FAILED and logger.flash.programmed < 12
     setattr(logger.flash, trouble, False)
     logger.power_on().run(HOUR)
     assert {(status.boot, status.faults) for _, status in logger.take(Status)} == {(2, 0)}

@@ -13,16 +13,16 @@ from gateway.clock.times import DAY, HOUR
 from gateway.config import Config
 from gateway.config.addresses import Address
 from gateway.detect.methods.cluster_network import detect_distributed
-from gateway.detect.methods.clusters import Summary, cluster, merge
+from gateway.detect.methods.clusters import ClusterSummary, cluster, merge
 from gateway.detect.methods.quarter_sphere import SlidingSphere, SphereOptions
 from gateway.motes.in_network import latest_findings
 from gateway.pipeline import Pipeline
-from gateway.store.farm_key import FarmKey, key_beside
+from gateway.store.farm.farm_key import FarmKey, key_beside
+from gateway.web.context import AppContext
 from gateway.web.server import ConsoleServer, listen_on
-from gateway.web.site import Site
 from gateway.wire.dialects import build_packet
 from gateway.wire.envelope import decode_message, seal
-from gateway.wire.messages import AM_TYPE, Note
+from gateway.wire.messages import AM_TYPE, MoteNote
 from gateway.wire.notes import read_note
 from gateway.wire.packet import Arrival, Dialect
 from tests.firmware.check_core import run  # noqa: F401
@@ -57,7 +57,9 @@ def test_clusters_are_those_of_python(run, nodes, width, seed):  # noqa: F811
     script += b"".join(bytes([120]) + words(table.astype(int).ravel()) for table in tables)
     found = np.array(list(struct.iter_unpack(">5H", run(script)[1:])))
     parts = [cluster(table, width)[0] for table in tables]
-    summary = Summary(np.vstack([p.sums for p in parts]), np.hstack([p.counts for p in parts]))
+    summary = ClusterSummary(
+        np.vstack([p.sums for p in parts]), np.hstack([p.counts for p in parts])
+    )
     expected = merge(summary, width)[0] if nodes > 1 else summary
     assert found[:, 0].tolist() == expected.counts.tolist()
     assert np.abs(found[:, 1:] / 16 - expected.centres).max() <= CENTRE_TOLERANCE
@@ -87,7 +89,9 @@ def test_outliers_are_those_of_python(run, radii, swing):  # noqa: F811
 
 
 def notes_of(sensor):
-    return [payload for _, payload in sensor.delivered if isinstance(decode_message(payload), Note)]
+    return [
+        payload for _, payload in sensor.delivered if isinstance(decode_message(payload), MoteNote)
+    ]
 
 
 def in_the_field(sensor, warmth=0, noise=3):
@@ -123,7 +127,7 @@ def findings_after(database, db, *sensors):
 
 def shown(database):
     """What the API gives, and the network page's section."""
-    site = Site(Config(), database, lambda: START + 5 * HOUR, stalled_for=lambda: 0)
+    site = AppContext(Config(), database, lambda: START + 5 * HOUR, stalled_for=lambda: 0)
     server = ConsoleServer(site, listen_on(Address("127.0.0.1", 0), database))
     server.start()
     try:

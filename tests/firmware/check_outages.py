@@ -7,12 +7,13 @@ import pytest
 from sqlalchemy import func, select
 
 from gateway.clock.times import DAY, HOUR, MINUTE
-from gateway.motes import wishes
-from gateway.store import queries, schema
-from gateway.store.mote_commands import State, commands_of
+from gateway.motes import command_requests
+from gateway.store import schema
+from gateway.store.farm.mote_commands import CommandState, commands_of
+from gateway.store.readings import queries
 from gateway.wire import commands
 from gateway.wire.commands import Order, Verb
-from gateway.wire.probes import Probe, ProbeKind
+from gateway.wire.probes import MoteProbe, ProbeKind
 from tests.firmware.check_log import lively
 from tests.firmware.check_with_daemon import Field, details, farm_key, season, stored  # noqa: F401
 from tests.firmware.motes import EC5, FAILS, HUMIDITY, STEADY, SUPPLY, THERMOCOUPLE
@@ -104,10 +105,10 @@ def test_a_gateway_whose_counter_lags_catches_up(season, database):
     sensor.power_on()
     season.until(lambda: details(database))
     sensor.counters = iter([4_000_000_000])
-    sensor.order(commands.set_tolerance(Probe(ProbeKind.EC5, 0), 1))
+    sensor.order(commands.set_tolerance(MoteProbe(ProbeKind.EC5, 0), 1))
     with database.writing() as connection:
-        wishes.period(300).queue(connection, "7", season.clock())
-    season.until(lambda: stored(database, commands_of, "7")[0].state is State.DONE)
+        command_requests.period(300).queue(connection, "7", season.clock())
+    season.until(lambda: stored(database, commands_of, "7")[0].state is CommandState.DONE)
     assert (details(database)["period"], details(database)["protection"]) == (300, "protected")
 
 

@@ -7,7 +7,7 @@ from gateway.wire import commands
 from gateway.wire.codec import Mode
 from gateway.wire.commands import Order, Verb
 from gateway.wire.envelope import decode_message, seal
-from gateway.wire.messages import Confirmation, Data, Message, Outcome, Status
+from gateway.wire.messages import CommandOutcome, Confirmation, Data, Message, Status
 from gateway.wire.probes import TEMPERATURE
 from gateway.wire.signing import OPEN_KEY, is_signed
 from tests.firmware.check_applications import fresh_status, indices
@@ -72,7 +72,7 @@ def test_forged_and_altered_commands_change_nothing_and_get_no_answer(sensor, or
     # Nor have they used up the genuine one's counter.
     sensor.spread(COMMAND_KEY, genuine[0])
     sensor.run(10)
-    assert sensor.take(Confirmation)[-1][1].outcome in (Outcome.DONE, Outcome.PARTIAL)
+    assert sensor.take(Confirmation)[-1][1].outcome in (CommandOutcome.DONE, CommandOutcome.PARTIAL)
 
 
 @pytest.mark.parametrize("meanwhile", ["nothing", "a power cut", "256 boots", "flashing"])
@@ -97,7 +97,7 @@ def test_replayed_commands_change_nothing(sensor, meanwhile):
     for payload in heard:
         sensor.spread(COMMAND_KEY, payload)
         sensor.run(4)
-    assert {answer.outcome for _, answer in sensor.take(Message)} == {Outcome.STALE}
+    assert {answer.outcome for _, answer in sensor.take(Message)} == {CommandOutcome.STALE}
     assert settings_of(fresh_status(sensor)) == settings_of(before)
     assert (sensor.storage, sensor.restarts) == (stored, restarts)
 
@@ -106,7 +106,7 @@ def test_nothing_is_written_or_changed_at_too_low_a_voltage(sensor):
     sensor.counts = {**STEADY, SUPPLY: 470}.get
     sensor.power_on().run(HOUR)
     sensor.order(commands.set_period(5))
-    assert sensor.take(Confirmation)[-1][1].outcome is Outcome.LOW_SUPPLY
+    assert sensor.take(Confirmation)[-1][1].outcome is CommandOutcome.LOW_SUPPLY
     assert (fresh_status(sensor).period, sensor.flash.programmed) == (120, 0)
     assert set(sensor.storage.values()) == {b"\xff" * 128}
 

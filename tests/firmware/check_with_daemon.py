@@ -11,16 +11,17 @@ from random import Random
 
 import pytest
 
-from gateway.alerts.targets import Target
 from gateway.clock.times import DAY, HOUR
 from gateway.config import Config
 from gateway.daemon import Daemon
 from gateway.daemon.assembly import services_for
-from gateway.pipeline.services import Surroundings
+from gateway.notify.targets import Target
+from gateway.pipeline.services import ServiceContext
 from gateway.sources.live import SourceOptions, open_source
-from gateway.store import queries, schema
-from gateway.store.farm_key import FarmKey, key_beside
-from gateway.store.mote_commands import State, commands_of
+from gateway.store import schema
+from gateway.store.farm.farm_key import FarmKey, key_beside
+from gateway.store.farm.mote_commands import CommandState, commands_of
+from gateway.store.readings import queries
 from gateway.wire.dialects import build_packet
 from gateway.wire.messages import AM_TYPE
 from gateway.wire.packet import Dialect
@@ -93,7 +94,7 @@ class Season(Field):
         motes = {"answer_wait": 1.5, "check_every": 1}
         config = Config(alerts={"digest": "off"}, motes=motes, console={"listen": "off"})
         source = open_source(port.source, SourceOptions(gather=0))
-        services = services_for(Surroundings(config, database, source, self.clock))
+        services = services_for(ServiceContext(config, database, source, self.clock))
         self.daemon = Daemon(
             config, database, source, [Target(phone.url)], services=services, clock=self.clock
         )
@@ -129,7 +130,9 @@ def stored(database, question, *arguments, **conditions):
 
 
 def done(database):
-    return {c.subject: c for c in stored(database, commands_of, "7") if c.state is State.DONE}
+    return {
+        c.subject: c for c in stored(database, commands_of, "7") if c.state is CommandState.DONE
+    }
 
 
 def details(database):

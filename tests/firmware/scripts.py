@@ -9,7 +9,13 @@ from gateway.motes import fixed_esn
 from gateway.wire import commands
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.envelope import encode_message
-from gateway.wire.messages import AGE_TICKS_PER_SECOND, Confirmation, Features, Outcome, Status
+from gateway.wire.messages import (
+    AGE_TICKS_PER_SECOND,
+    CommandOutcome,
+    Confirmation,
+    Features,
+    Status,
+)
 from gateway.wire.signing import OPEN_KEY
 
 FIRMWARE_VERSION = (0, 2, 0)
@@ -79,7 +85,7 @@ class MoteScript:
         first = self.counter - number
         return order.signed(self.node, 1, self.token, first, OPEN_KEY)[number]
 
-    def answer(self, outcome=Outcome.DONE, held=0):
+    def answer(self, outcome=CommandOutcome.DONE, held=0):
         return Confirmation(self.node, 1, self.token, outcome, held, self.counter)
 
     def change(self, order, **settings):

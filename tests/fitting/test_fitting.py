@@ -7,8 +7,8 @@ from fitting import examples
 from fitting.faults import spoil
 from fitting.radio import through_the_radio
 from fitting.series import network_of
+from gateway.detect.default.classifier import MEASURES, FaultQuestion
 from gateway.detect.default.forest import read_forests, write_forests
-from gateway.detect.default.weighing import MEASURES, Question
 from tests.benchmarks.injection import FAULTS, inject
 from tests.rig import START, farm_samples
 
@@ -45,11 +45,11 @@ def test_both_generators_change_only_what_they_label():
 
 def test_a_stored_forest_gives_what_lightgbm_does_with_unknown_measures_too():
     random = np.random.default_rng(0)
-    rows = random.integers(-9, 9, (2000, len(MEASURES[Question.STUCK]))).astype(np.float32)
+    rows = random.integers(-9, 9, (2000, len(MEASURES[FaultQuestion.STUCK]))).astype(np.float32)
     faulty = (rows[:, 0] + rows[:, 1] > 3).astype(int)
     rows[faulty.astype(bool) & (random.random(2000) < 0.3), 1] = np.nan
-    booster = trees.fit(Question.STUCK, [examples.Examples(rows, faulty)], seed=1)
-    stored = write_forests({"stuck": trees.to_forest(Question.STUCK, booster)})
+    booster = trees.fit(FaultQuestion.STUCK, [examples.Examples(rows, faulty)], seed=1)
+    stored = write_forests({"stuck": trees.to_forest(FaultQuestion.STUCK, booster)})
     rows[::7, 0] = np.nan
     ours = [read_forests(stored)["stuck"].log_odds(row) for row in rows[:60].tolist()]
     assert ours == pytest.approx(booster.predict(rows[:60], raw_score=True), abs=0.02)
@@ -62,7 +62,7 @@ def test_one_seed_gives_the_same_weights(monkeypatch):
     monkeypatch.setattr(examples, "networks_at", lambda site: [network])
 
     def weights(seed):
-        leaps = examples.examples_at("farm", seed)[Question.LEAP]
-        return trees.to_forest(Question.LEAP, trees.fit(Question.LEAP, [leaps], seed))
+        leaps = examples.examples_at("farm", seed)[FaultQuestion.LEAP]
+        return trees.to_forest(FaultQuestion.LEAP, trees.fit(FaultQuestion.LEAP, [leaps], seed))
 
     assert weights(1) == weights(1) != weights(2)

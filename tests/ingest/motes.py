@@ -6,7 +6,7 @@ from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.envelope import encode_message
 from gateway.wire.messages import AM_TYPE
 from gateway.wire.packet import Dialect
-from gateway.wire.probes import Probe, ProbeKind
+from gateway.wire.probes import MoteProbe, ProbeKind
 
 START = 1_780_000_000.0
 
@@ -16,7 +16,7 @@ def packet_of(message):
 
 
 def block(first, length=4, period=60, boot=1, age=0.0, salt=0):
-    settings = MoteSettings((Probe(ProbeKind.VOLTAGE),), period, 65535, Mode.LOSSLESS)
+    settings = MoteSettings((MoteProbe(ProbeKind.VOLTAGE),), period, 65535, Mode.LOSSLESS)
     encoder = MoteEncoder(7, settings, boot, first)
     counts = [(number + salt) % 4096 for number in range(first, first + length)]
     (data,) = [data for count in counts for data in encoder.add([count])] + encoder.flush()

@@ -7,11 +7,11 @@ import pytest
 from gateway.clock.times import DAY, HOUR, to_micros
 from gateway.ingest.interpreter import Interpreter, LinkCounts
 from gateway.sensors.inputs import InputSettings
-from gateway.wire import haar
+from gateway.wire.coding import haar
 from gateway.wire.dialects import build_packet
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.packet import Arrival, Dialect
-from gateway.wire.probes import HUMIDITY, TEMPERATURE, Probe, ProbeKind
+from gateway.wire.probes import HUMIDITY, TEMPERATURE, MoteProbe, ProbeKind
 from tests.ingest.motes import START, block, packet_of
 from tests.wire.test_messages import STATUS
 from tests.wire.test_payloads import board, mesh, oscilloscope
@@ -56,7 +56,7 @@ def rising(times):
 
 
 def test_readings_coefficients_and_verdicts_need_no_configuration():
-    ec5, tip = Probe(ProbeKind.EC5, 0), Probe(ProbeKind.THERMOCOUPLE_K, 7)
+    ec5, tip = MoteProbe(ProbeKind.EC5, 0), MoteProbe(ProbeKind.THERMOCOUPLE_K, 7)
     encoder = MoteEncoder(7, MoteSettings((TEMPERATURE, HUMIDITY, ec5, tip), 300))
     encoder.add([6460, 1500, 1024, 2555])
     (data,) = encoder.add([6460, 1500, 2000, 2555], alarms=[ec5])
@@ -79,7 +79,7 @@ def test_readings_coefficients_and_verdicts_need_no_configuration():
 
 
 def test_a_stuck_probe_can_be_told_from_a_coarsely_coded_one():
-    encoder = MoteEncoder(7, MoteSettings((TEMPERATURE, HUMIDITY, Probe(ProbeKind.EC5))))
+    encoder = MoteEncoder(7, MoteSettings((TEMPERATURE, HUMIDITY, MoteProbe(ProbeKind.EC5))))
     for wobble in range(4):
         encoder.add([6000 + 30 * wobble, 1500, 1001 + wobble])
     samples = Interpreter().describe(packet_of(*encoder.flush())).samples

@@ -1,16 +1,17 @@
 from prometheus_client.parser import text_string_to_metric_families
 
 from gateway.integrations.metrics import render_metrics
-from gateway.store import operator, replies
-from tests.alerts.farm import CHANNEL, COOL, WARM, Farm
+from gateway.store.alerts import acknowledgements
+from gateway.store.farm import settings
+from tests.monitors.farm import CHANNEL, COOL, WARM, Farm
 
 
 def test_prometheus_reads_the_farm_and_names_stay_text(database):
     farm, name = Farm(database), 'a"} 1 \\ é'
     farm.read("2", COOL)
     farm.read("1", WARM)
-    farm.do(operator.set_node, "1", name=name)
-    farm.do(replies.acknowledge, 1, farm.now)
+    farm.do(settings.set_node, "1", name=name)
+    farm.do(acknowledgements.acknowledge, 1, farm.now)
     body, content_type = farm.do(render_metrics, farm.config, farm.now + 60)
     values = {
         (sample.name.removeprefix("motewatch_"), *sample.labels.values()): sample.value

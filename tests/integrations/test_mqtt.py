@@ -20,9 +20,9 @@ from gateway.integrations.broker import Broker
 from gateway.integrations.mqtt import MqttService
 from gateway.integrations.topics import level
 from gateway.sensors.samples import Reading, Sample
-from gateway.store import operator
-from tests.alerts.farm import CHANNEL, COOL, WARM, Farm
+from gateway.store.farm import settings
 from tests.daemon.test_loop import backlog
+from tests.monitors.farm import CHANNEL, COOL, WARM, Farm
 from tests.rig import wait_until
 
 PROGRAM = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
@@ -108,7 +108,7 @@ def test_readings_incidents_and_discovery(mosquitto, database):
     sensor = newest(heard, described)
     assert (sensor["device_class"], sensor["unit_of_measurement"]) == ("temperature", "°C")
     assert newest(heard, sensor["state_topic"])["value"] == WARM
-    farm.do(operator.set_node, node, name="{{ Gate }}")
+    farm.do(settings.set_node, node, name="{{ Gate }}")
     farm.turn()
     service.turn(farm.pipeline, farm.now)
     wait_until(lambda: newest(heard, described)["device"]["name"] == "{{ Gate }}")

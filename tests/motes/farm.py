@@ -8,10 +8,10 @@ from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.envelope import encode_message
 from gateway.wire.messages import AM_TYPE, Status
 from gateway.wire.packet import Arrival, Dialect
-from gateway.wire.probes import TEMPERATURE, Probe, ProbeKind
+from gateway.wire.probes import TEMPERATURE, MoteProbe, ProbeKind
 from tests.rig import START
 
-EC5 = Probe(ProbeKind.EC5, 1)
+EC5 = MoteProbe(ProbeKind.EC5, 1)
 
 
 def packet_of(message):

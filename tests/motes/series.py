@@ -3,7 +3,7 @@ from random import Random
 
 import numpy as np
 
-from gateway.motes.training import History
+from gateway.motes.training import CountHistory
 
 
 def daily_wave(length, seed=0):
@@ -14,4 +14,4 @@ def daily_wave(length, seed=0):
 
 
 def history_of(counts, step=1):
-    return History(np.array(counts), np.ones(len(counts), dtype=bool), step)
+    return CountHistory(np.array(counts), np.ones(len(counts), dtype=bool), step)

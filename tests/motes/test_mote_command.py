@@ -5,8 +5,9 @@ from typer.testing import CliRunner
 
 from gateway.cli.main import app
 from gateway.errors import MotewatchError
-from gateway.store import mote_commands, schema
-from gateway.store.mote_commands import State
+from gateway.store import schema
+from gateway.store.farm import mote_commands
+from gateway.store.farm.mote_commands import CommandState
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.probes import TEMPERATURE
 from tests.motes.farm import Farm, status_of
@@ -100,7 +101,7 @@ def test_waiting_ends_in_an_error_unless_the_mote_has_confirmed(mote, database, 
 
     def refuse(_):
         with database.writing() as connection:
-            mote_commands.advance(connection, 1, State.REFUSED)
+            mote_commands.advance(connection, 1, CommandState.REFUSED)
 
     monkeypatch.setattr("time.sleep", refuse)
     with pytest.raises(MotewatchError, match="1 of 1 commands were not carried out"):

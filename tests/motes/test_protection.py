@@ -10,8 +10,8 @@ from gateway.config import Config
 from gateway.errors import MotewatchError
 from gateway.motes.receipts import Receipts
 from gateway.pipeline import Pipeline
-from gateway.store import queries
-from gateway.store.farm_key import FarmKey, key_beside
+from gateway.store.farm.farm_key import FarmKey, key_beside
+from gateway.store.readings import queries
 from gateway.upkeep.backups import back_up, restore
 from gateway.wire import commands
 from gateway.wire.dialects import build_packet

@@ -5,11 +5,11 @@ import pytest
 
 from gateway.clock.times import DAY, HOUR
 from gateway.config import Config
-from gateway.motes import wishes
-from gateway.motes.history import clean_history
+from gateway.motes import command_requests
+from gateway.motes.clean_counts import clean_history
 from gateway.motes.refresh import refresh_readouts
-from gateway.store import mote_commands
-from gateway.store.mote_commands import State
+from gateway.store.farm import mote_commands
+from gateway.store.farm.mote_commands import CommandState
 from gateway.wire.codec import Mode
 from tests.motes.farm import Farm
 from tests.motes.series import daily_wave
@@ -36,7 +36,9 @@ def queued(database, farm, **config):
     with database.writing() as connection:
         commands = mote_commands.unfinished(connection)
         for command in commands:
-            mote_commands.advance(connection, command.id, State.DONE, confirmed=farm.now, boot=1)
+            mote_commands.advance(
+                connection, command.id, CommandState.DONE, confirmed=farm.now, boot=1
+            )
     return [command.subject for command in commands]
 
 
@@ -79,7 +81,7 @@ def test_when_a_readout_is_sent(database, farm):
 def test_a_new_period_needs_a_history_of_its_own(database, farm):
     farm.sample(WEEK[:720])
     with database.writing() as connection:
-        wishes.period(300).queue(connection, "7", farm.now)
+        command_requests.period(300).queue(connection, "7", farm.now)
     assert queued(database, farm) == ["period"]
     farm.period = 300
     farm.report()

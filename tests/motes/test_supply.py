@@ -3,7 +3,7 @@
 from gateway.clock.times import DAY, HOUR
 from gateway.config import Config
 from gateway.pipeline import Pipeline
-from gateway.store import queries
+from gateway.store.readings import queries
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.packet import Arrival
 from gateway.wire.probes import TEMPERATURE

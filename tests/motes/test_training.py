@@ -7,7 +7,7 @@ from gateway.detect.methods.esn import WASHOUT, Esn
 from gateway.errors import MotewatchError
 from gateway.motes import fixed_esn
 from gateway.motes.reservoir_header import reservoir_header
-from gateway.motes.training import History, train_readout
+from gateway.motes.training import CountHistory, train_readout
 from gateway.wire.probes import TEMPERATURE
 from gateway.wire.readouts import QUARTERS, Readout
 from tests.motes.series import daily_wave, history_of
@@ -49,7 +49,7 @@ def test_soil_that_dries_out_of_its_range_raises_no_alarm():
 
 def test_a_gap_does_not_raise_the_threshold():
     counts = np.delete(WAVE, range(900, 1200))
-    gapped = train_readout(History(counts, np.arange(len(counts)) != 900, 1), TEMPERATURE, 120)
+    gapped = train_readout(CountHistory(counts, np.arange(len(counts)) != 900, 1), TEMPERATURE, 120)
     assert gapped.high < 1.5 * train_readout(history_of(WAVE), TEMPERATURE, 120).high
 
 

@@ -13,8 +13,9 @@ from gateway.pipeline import Pipeline
 from gateway.pipeline.replay import Replay, ReplayOptions
 from gateway.simulate.farm import VirtualFarm
 from gateway.sources.captures import CaptureWriter
-from gateway.store import queries, schema
+from gateway.store import schema
 from gateway.store.database import Database
+from gateway.store.readings import queries
 from gateway.wire.stream import encode_packet
 from tests.rig import START, farm_samples, write_table
 

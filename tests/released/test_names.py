@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway import moved
+from gateway.compat import finder
 
 ROOT = Path(__file__).parents[2]
 
@@ -23,11 +23,11 @@ def test_no_released_name_or_option_is_lost(shared):
         assert result.stdout.strip() == "0 lost", result.stdout + result.stderr
 
 
-@pytest.mark.parametrize(("old", "new"), moved.MODULES.items())
+@pytest.mark.parametrize(("old", "new"), finder.MODULES.items())
 def test_an_old_path_gives_the_same_module(old, new):
     module = importlib.import_module(f"gateway.{old}")
-    assert module is importlib.import_module(f"gateway.{new}")
-    assert module.__spec__.name == f"gateway.{new}"
+    assert module is importlib.import_module(finder.present_path(f"gateway.{new}"))
+    assert module.__spec__.name == finder.present_path(f"gateway.{new}")
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_what_never_existed_is_still_an_error():
 
 
 def test_the_project_uses_only_new_paths():
-    old = "|".join(map(re.escape, moved.MODULES))
+    old = "|".join(map(re.escape, finder.MODULES))
     sources = [
         path for top in ("gateway", "tests", "deploy") for path in (ROOT / top).rglob("*.py")
     ]

@@ -1,11 +1,14 @@
 """Targets, observations and the map, on both kinds of database, and through a backup."""
 
-from gateway.config import Config
-from gateway.config.history import History
-from gateway.store import observations, operator, plan, spare_settings, targeting, targets
-from gateway.store.database import Database
-from gateway.store.observations import Observation
 from gateway.store.readdressing import follow_renaming
+
+from gateway.config import Config
+from gateway.config.farm_history import History
+from gateway.store.alerts import targeting
+from gateway.store.database import Database
+from gateway.store.farm import observations, plan, settings, targets
+from gateway.store.farm.observations import Observation
+from gateway.store.recovery import spare_settings
 from gateway.upkeep import backups
 
 URL = "json://localhost/s3cret"
@@ -26,7 +29,7 @@ def fill(database):
 
 def check(database):
     with database.reading() as connection:
-        (route,) = operator.effective_config(connection, Config()).alerts.routes
+        (route,) = settings.effective_config(connection, Config()).alerts.routes
         assert (route.zones, targets.urls(connection)) == (("Bay",), [URL])
         (found,) = observations.in_zone(connection, History(), "Bay", 0, 100.5)
         assert (found.time, found.value) == (100.5, 61.5)
@@ -45,7 +48,7 @@ def test_they_are_stored_and_the_spare_copy_stands_in(database, location, tmp_pa
     with Database.in_memory() as standby:
         spare_settings.fill_in(standby, config)
         with standby.reading() as connection:
-            assert operator.effective_config(connection, config).alerts.urls() == [URL]
+            assert settings.effective_config(connection, config).alerts.urls() == [URL]
 
 
 def test_they_survive_a_backup(db, tmp_path):

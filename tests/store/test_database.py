@@ -9,14 +9,15 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from gateway import store
-from gateway.alerts.outbox import Message
 from gateway.detect.verdict import GOOD, Flag, Kind, Verdict
 from gateway.errors import MotewatchError
+from gateway.notify.outbox import Message
 from gateway.sensors.samples import Reading
-from gateway.store import queries, schema
-from gateway.store.bulk import replace_rows
+from gateway.store import schema
 from gateway.store.changes import Changes
 from gateway.store.database import Database, DatabaseInUseError, StoreError
+from gateway.store.engine.bulk import replace_rows
+from gateway.store.readings import queries
 from gateway.store.writer import Writer
 from tests.rig import START
 

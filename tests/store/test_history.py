@@ -6,15 +6,15 @@ from datetime import UTC
 import pytest
 
 from gateway.clock.times import DAY, HOUR
-from gateway.compost import keeping, report
+from gateway.compost import lifecycle, report
 from gateway.compost.record import record_of
 from gateway.config import Config, load_config
-from gateway.config.history import BEGINNING
+from gateway.config.farm_history import BEGINNING
 from gateway.errors import MotewatchError
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
-from gateway.store import batches, history, operator, placing
 from gateway.store.database import Database
+from gateway.store.farm import batches, history, placing, settings
 from gateway.views.display import Display
 from tests.fixtures.make_database import PACKED
 from tests.rig import START
@@ -82,8 +82,8 @@ def test_a_renamed_zone_keeps_its_batch(database):
     hear(database, zoned("North"), 0, 9)
     with database.writing() as connection:
         rule = Config().compost.rule_named("vessel")
-        draft = keeping.draft_batch(connection, zoned("North"), "A", "North", rule, START)
-        keeping.start_batch(connection, draft, NOW)
+        draft = lifecycle.draft_batch(connection, zoned("North"), "A", "North", rule, START)
+        lifecycle.start_batch(connection, draft, NOW)
         placing.rename_zone(connection, zoned("North"), "North", "Top")
     hear(database, zoned("North"), 10)
     with database.reading() as connection:
@@ -109,8 +109,8 @@ COLD_SPOT = """UPDATE readings SET value = 35, flag = 3, kind = 'drift' WHERE ch
 @pytest.mark.parametrize("spoilt", [False, True])
 def test_a_batch_finished_by_the_last_release_says_if_its_outcome_changes(db, spoilt):
     with released(db, FINISH, *[COLD_SPOT] * spoilt) as database, database.writing() as connection:
-        config = operator.effective_config(connection, Config())
-        keeping.keep_finished(connection, config)
+        config = settings.effective_config(connection, Config())
+        lifecycle.keep_finished(connection, config)
         (batch,) = batches.every(connection)
         record = record_of(connection, batch, batch.ended, UTC)
     words = report.describe_outcome(batch, record, Display(config, batch.ended))
@@ -135,7 +135,7 @@ def test_a_probe_that_left_a_running_batch_before_the_upgrade_holds_it_until_dat
         now = batch.started + 2 * DAY
         assert (
             record_of(
-                connection, batch, now, UTC, operator.effective_config(connection, Config())
+                connection, batch, now, UTC, settings.effective_config(connection, Config())
             ).hours_counted
             == 0
         )
@@ -156,5 +156,5 @@ def test_without_the_file_a_replacement_and_an_undone_retirement_still_know_the_
         placing.retire(connection, load_config(), "1", START + 2 * HOUR)
         placing.bring_back(connection, load_config(), "1", START + 3 * HOUR)
         placing.replace_node(connection, load_config(), "1", "2", NOW)
-        heir = operator.effective_config(connection, load_config()).nodes["2"]
+        heir = settings.effective_config(connection, load_config()).nodes["2"]
     assert (heir.zone, heir.inputs["adc7"].channel) == ("North", "compost_temperature")

@@ -1,12 +1,12 @@
 import pytest
 
+from gateway import imports
 from gateway.config import Config
-from gateway.pipeline import imports
-from gateway.pipeline.imports.worker import Worker
+from gateway.imports.worker import Worker
 from gateway.pipeline.replay import ReplayOptions
 from gateway.sources.files import InputFile
 from gateway.store.database import Database
-from gateway.store.mirror import Mirror
+from gateway.store.recovery.mirror import Mirror
 from tests.daemon.test_importing import carry_out, log_file, undo
 from tests.faults.shed import Mote
 from tests.rig import START, farm_samples

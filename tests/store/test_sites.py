@@ -10,10 +10,13 @@ from gateway.pipeline import Pipeline
 from gateway.pipeline.replay import Replay, ReplayOptions
 from gateway.simulate.farm import VirtualFarm
 from gateway.sources.captures import CaptureWriter
-from gateway.store import mirror, queries, replies, schema
+from gateway.store import schema
+from gateway.store.alerts import acknowledgements
 from gateway.store.database import Database, DatabaseInUseError, backend_for
 from gateway.store.errors import UnavailableError
-from gateway.store.mirror import Mirror
+from gateway.store.readings import queries
+from gateway.store.recovery import mirror
+from gateway.store.recovery.mirror import Mirror
 from gateway.upkeep import mirroring
 from gateway.views.status import gather_status
 from tests.faults.shed import TOO_HOT, Mote
@@ -23,7 +26,7 @@ from tests.store.postgres import PASSWORD
 
 TABLES = (
     *(schema.packets, schema.nodes, schema.channels, schema.readings, schema.coefficients),
-    *(schema.incidents, schema.outbox, schema.counters, replies.snooze_rows),
+    *(schema.incidents, schema.outbox, schema.counters, acknowledgements.snooze_rows),
 )
 
 
@@ -181,14 +184,14 @@ def test_history_late_rows_and_corrections_all_reach_the_server(server, url, db,
         assert sender.send_round(site)
         fill(local, [*samples[120:], *samples[:30], *farm_samples(0.2, "4")])
         with local.writing() as connection:
-            replies.snooze(connection, Config(), START, START + 60, node="1")
+            acknowledgements.snooze(connection, Config(), START, START + 60, node="1")
         copy(sender, site)
         assert contents(site) == contents(local)
 
         with local.writing() as connection:
             corrected = update(schema.readings).values(value=1.5, raw=2**32 - 1)
             connection.execute(corrected.filter_by(channel_id=2))
-            replies.end_snooze(connection, node="1")
+            acknowledgements.end_snooze(connection, node="1")
             assert mirror.backlog(connection) == 59
         copy(sender, site)
         whole = contents(local)

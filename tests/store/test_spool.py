@@ -3,8 +3,9 @@ from random import Random
 
 import pytest
 
-from gateway.store import resume, spool
 from gateway.store.changes import Changes
+from gateway.store.engine import spool
+from gateway.store.recovery import resume
 from gateway.store.writer import Writer
 
 SIZE = 30_000

@@ -3,8 +3,9 @@
 from gateway.config import Config
 from gateway.config.compost import Rule
 from gateway.pipeline import Pipeline
-from gateway.store import batches, queries, summaries
-from gateway.store.batches import Batch, Probe
+from gateway.store.farm import batches
+from gateway.store.farm.batches import Batch, ProbeChannel
+from gateway.store.readings import queries, summaries
 
 
 def add_samples(database, samples):
@@ -23,7 +24,7 @@ def add_arrivals(database, arrivals, config=None):
 
 def add_batch(database, node, channel, started, ended):
     batch = Batch(
-        0, "Leaves", "pile", Rule(temperature=15), (Probe(node, channel),), started, ended
+        0, "Leaves", "pile", Rule(temperature=15), (ProbeChannel(node, channel),), started, ended
     )
     with database.writing() as connection:
         return batches.with_id(connection, batches.add(connection, batch))

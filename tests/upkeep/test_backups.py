@@ -12,8 +12,9 @@ from gateway.cli.main import app
 from gateway.clock.times import DAY
 from gateway.errors import MotewatchError
 from gateway.simulate.farm import VirtualFarm
-from gateway.store import queries, schema
+from gateway.store import schema
 from gateway.store.database import Database
+from gateway.store.readings import queries
 from gateway.upkeep import backups
 from gateway.wire.stream import encode_packet
 from tests.rig import START, farm_samples, wait_until

@@ -13,7 +13,7 @@ import pytest
 
 from gateway.cli.upkeep import Check
 from gateway.clock.times import DAY
-from gateway.motes.flashing import Board
+from gateway.motes.flashing import ProgrammingBoard
 from gateway.upkeep import backups
 from gateway.upkeep.doctor import link, machine
 from gateway.upkeep.doctor.examination import CHECKS, examine
@@ -106,7 +106,9 @@ def test_a_silent_port_and_a_closed_server(port, ask):
 
 
 def test_it_offers_the_data_port(port, ask, monkeypatch):
-    board = Board("MIB520", str(port.plug().path), "/dev/ttyUSB7", "XB1", "XBOW MIB520CB", True)
+    board = ProgrammingBoard(
+        "MIB520", str(port.plug().path), "/dev/ttyUSB7", "XB1", "XBOW MIB520CB", True
+    )
     monkeypatch.setattr(link, "find_boards", lambda: [board])
     assert "programming port; use serial@/dev/ttyUSB7:micaz" in ask("port", source=port.source)
     port.unplug()

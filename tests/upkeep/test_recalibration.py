@@ -11,9 +11,11 @@ from gateway.detect.verdict import Flag
 from gateway.pipeline import Pipeline
 from gateway.pipeline.recalibration import Recalibration
 from gateway.simulate.farm import VirtualFarm
-from gateway.store import queries, requests, schema
+from gateway.store import schema
 from gateway.store.database import Database
-from gateway.store.queries import EVERYTHING, Selection
+from gateway.store.farm import requests
+from gateway.store.readings import queries
+from gateway.store.readings.queries import EVERYTHING, Selection
 from gateway.wire.dialects import build_packet
 from gateway.wire.packet import Arrival, Dialect
 from tests.rig import START, farm_samples, motewatch

@@ -13,7 +13,9 @@ from gateway.pipeline.replay import Replay, ReplayOptions
 from gateway.sensors.samples import Reading, Sample
 from gateway.simulate.farm import VirtualFarm
 from gateway.sources.captures import CaptureWriter
-from gateway.store import mirror, pruned, queries, schema
+from gateway.store import schema
+from gateway.store.readings import pruned, queries
+from gateway.store.recovery import mirror
 from gateway.upkeep import retention
 from gateway.wire.packet import Arrival
 from tests.rig import START, exported, farm_samples, wait_until

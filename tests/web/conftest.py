@@ -9,8 +9,8 @@ from gateway.config.addresses import Address
 from gateway.pipeline import Pipeline
 from gateway.simulate.farm import VirtualFarm
 from gateway.store.database import Database
+from gateway.web.context import AppContext
 from gateway.web.server import ConsoleServer, listen_on
-from gateway.web.site import Site
 from tests.web.rig import END, Client, serving_requests, store_pile
 
 
@@ -47,7 +47,7 @@ def serve(db):
 
         def start(**settings):
             database = stack.enter_context(Database(db, create=True))
-            site = Site(Config(**settings), database, lambda: END, stalled_for=lambda: 0)
+            site = AppContext(Config(**settings), database, lambda: END, stalled_for=lambda: 0)
             server = ConsoleServer(site, listen_on(Address("127.0.0.1", 0), database))
             server.start()
             stack.callback(server.stop)

@@ -15,8 +15,8 @@ from gateway.clock.times import DAY, HOUR
 from gateway.config import Config
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
-from gateway.store import operator
 from gateway.store.database import Database
+from gateway.store.farm import settings
 from tests.rig import START
 
 COMPOST = "compost_temperature"
@@ -41,7 +41,7 @@ def store_pile(db):
                 pipeline.commit()
                 with database.writing() as connection:
                     for node in "123":
-                        operator.set_node(connection, node, name=f"probe {node}", zone="North pile")
+                        settings.set_node(connection, node, name=f"probe {node}", zone="North pile")
                 pipeline.serve_requests()
         pipeline.commit(detector_checkpoint=True)
 

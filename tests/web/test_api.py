@@ -10,10 +10,10 @@ from urllib.parse import quote
 
 from sqlalchemy import event
 
-from gateway.alerts.outbox import Message
 from gateway.clock.times import DAY
 from gateway.config import Config
 from gateway.detect.verdict import GOOD
+from gateway.notify.outbox import Message
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
 from gateway.store.changes import Changes, NodeRecord

@@ -3,8 +3,8 @@
 import pytest
 from playwright.sync_api import expect
 
-from gateway.store import access
-from gateway.web.passwords import hash_password
+from gateway.store.farm import access
+from gateway.web.auth.passwords import hash_password
 from tests.rig import wait_until
 from tests.web.browsing import SCREENS, press, readings_drawn, visiting
 from tests.web.rig import MARKUP

@@ -5,8 +5,8 @@ import pytest
 from gateway.clock.times import DAY, format_time, parse_time
 from gateway.detect.verdict import Flag, Kind, Verdict
 from gateway.sensors.samples import Reading
-from gateway.store import summaries
 from gateway.store.changes import Changes
+from gateway.store.readings import summaries
 from gateway.store.writer import Writer
 from tests.rig import START
 

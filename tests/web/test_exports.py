@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 from openpyxl import load_workbook
 
-from gateway.pipeline import imports
+from gateway import imports
 from gateway.sources.files import InputFile
 from gateway.views import sheets
 from tests.web.rig import COMPOST

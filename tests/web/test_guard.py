@@ -7,11 +7,11 @@ from gateway.config import Config
 from gateway.config.addresses import Address, parse_address
 from gateway.config.console import ConsoleSettings
 from gateway.errors import MotewatchError
-from gateway.store import access
-from gateway.web import passwords
+from gateway.store.farm import access
 from gateway.web.app import build_app
+from gateway.web.auth import passwords
+from gateway.web.context import AppContext
 from gateway.web.server import listen_on
-from gateway.web.site import Site
 
 PASSWORD = "a long café phrase"
 RENAME = ("PATCH", "/api/nodes/1", {"name": "changed"})
@@ -103,7 +103,7 @@ def test_attempts_are_limited_however_they_come(console):
 
 def test_the_limit_is_for_each_address_and_for_all_and_lapses():
     now, hashed = 0, passwords.hash_password(PASSWORD)
-    doorkeeper = passwords.Doorkeeper(lambda: now)
+    doorkeeper = passwords.LoginRateLimiter(lambda: now)
     for attempt in range(passwords.MOST_FROM_ALL):
         assert doorkeeper.admits("operator", PASSWORD, hashed)
         assert not doorkeeper.admits(f"visitor {attempt // 5}", "wrong", hashed)
@@ -120,7 +120,7 @@ def test_it_will_not_listen_beyond_loopback_without_a_password(database, host):
 
 
 def test_beyond_loopback_it_shuts_if_the_password_is_removed(database):
-    app = build_app(Site(Config(), database, lambda: 0), local=False)
+    app = build_app(AppContext(Config(), database, lambda: 0), local=False)
 
     def status(host):
         headers = [(b"host", host), (b"authorization", basic(PASSWORD).encode())]

@@ -11,12 +11,12 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
-from gateway.cli.demo_farm import VirtualBaseStation
+from gateway.cli.virtual.farm import VirtualBaseStation
 from gateway.clock.times import DAY, HOUR
 from gateway.config import Config
 from gateway.daemon import Daemon
 from gateway.daemon.assembly import services_for
-from gateway.pipeline.services import Surroundings
+from gateway.pipeline.services import ServiceContext
 from gateway.simulate.farm import VirtualFarm
 from gateway.web.service import ConsoleService
 from gateway.wire.envelope import decode_header
@@ -47,7 +47,7 @@ def farm(database):
     config, stop = Config(console={"listen": "0"}, motes={"readouts": False}), threading.Event()
     with closing(VirtualBaseStation(Pile(3, 7, 1, START, faults=False))) as base:
         source = base.source()
-        services = services_for(Surroundings(config, database, source, base.clock))
+        services = services_for(ServiceContext(config, database, source, base.clock))
         daemon = Daemon(config, database, source, services=services, clock=base.clock)
         running = threading.Thread(target=daemon.run, args=(stop,))
         running.start()

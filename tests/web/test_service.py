@@ -9,7 +9,7 @@ from structlog.testing import capture_logs
 from gateway.config import Config
 from gateway.config.addresses import Address
 from gateway.errors import MotewatchError
-from gateway.pipeline.services import Surroundings
+from gateway.pipeline.services import ServiceContext
 from gateway.web import service
 from tests.rig import motewatch, wait_until
 from tests.web.rig import Client
@@ -17,7 +17,7 @@ from tests.web.rig import Client
 
 def test_a_taken_default_port_is_a_warning_and_a_taken_chosen_one_an_error(database, monkeypatch):
     def consoles(listen):
-        surroundings = Surroundings(Config(console={"listen": listen}), database, None, time.time)
+        surroundings = ServiceContext(Config(console={"listen": listen}), database, None, time.time)
         built = service.console_services(surroundings)
         return [each for each in built if isinstance(each, service.ConsoleService)]
 

@@ -12,10 +12,10 @@ from apprise import Apprise
 
 from gateway.config import Config
 from gateway.pipeline import Pipeline
-from gateway.store import spare_settings
 from gateway.store.database import Database
-from gateway.store.mirror import Mirror
-from gateway.store.outbox import open_outbox
+from gateway.store.recovery import spare_settings
+from gateway.store.recovery.mirror import Mirror
+from gateway.store.recovery.outbox import open_outbox
 from gateway.web.target_forms import url_from
 from tests.rig import Phone, motewatch, wait_until
 from tests.web.rig import COMPOST, Client

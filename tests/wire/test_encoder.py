@@ -9,10 +9,10 @@ from gateway.wire.codec import Mode, expand
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.envelope import decode_message, encode_message
 from gateway.wire.messages import MAX_PAYLOAD
-from gateway.wire.probes import HUMIDITY, TEMPERATURE, Probe, ProbeKind
+from gateway.wire.probes import HUMIDITY, TEMPERATURE, MoteProbe, ProbeKind
 
-EC5 = Probe(ProbeKind.EC5, 0)
-EIGHT = (TEMPERATURE, HUMIDITY, *(Probe(ProbeKind(2 + i % 5), 10 + i) for i in range(6)))
+EC5 = MoteProbe(ProbeKind.EC5, 0)
+EIGHT = (TEMPERATURE, HUMIDITY, *(MoteProbe(ProbeKind(2 + i % 5), 10 + i) for i in range(6)))
 
 
 def over_the_air(rows, settings):
@@ -101,8 +101,8 @@ def test_the_parts_of_a_split_block_carry_their_own_ages():
     "arguments",
     [
         {"probes": ()},
-        {"probes": (EC5, Probe(ProbeKind.VOLTAGE, 0))},
-        {"probes": (Probe(ProbeKind.EC5, 16),)},
+        {"probes": (EC5, MoteProbe(ProbeKind.VOLTAGE, 0))},
+        {"probes": (MoteProbe(ProbeKind.EC5, 16),)},
         {"probes": (EC5,), "period": 0},
         {"probes": (EC5,), "tolerances": {EC5: 256}},
     ],

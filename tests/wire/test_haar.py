@@ -3,7 +3,7 @@ import pywt
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.wire import haar
+from gateway.wire.coding import haar
 
 counts = st.integers(0, 16383)
 

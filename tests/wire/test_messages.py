@@ -5,16 +5,16 @@ from random import Random
 import pytest
 
 from gateway.ingest.interpreter import Interpreter
-from gateway.wire.bits import MalformedPayload
 from gateway.wire.codec import Mode
+from gateway.wire.coding.bits import MalformedPayload
 from gateway.wire.dialects import build_packet
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.envelope import decode_message, encode_message, seal
 from gateway.wire.messages import AM_TYPE, MAX_PAYLOAD, Heartbeat, Status
 from gateway.wire.packet import Dialect
-from gateway.wire.probes import TEMPERATURE, Probe, ProbeKind
+from gateway.wire.probes import TEMPERATURE, MoteProbe, ProbeKind
 
-EC5 = Probe(ProbeKind.EC5, 1)
+EC5 = MoteProbe(ProbeKind.EC5, 1)
 STATUS = Status(7, 3, 1.5, 86400, 2950, 4, 23, 91, "micaz", (1, 2, 3), 300, 1800, Mode.BOUNDED)
 HEARTBEAT = Heartbeat(0, 2, 3600, 60, (1, 2, 3), 5, 6)
 
@@ -42,7 +42,7 @@ def test_the_worked_example_in_the_manual():
 
 
 def test_a_status_with_eight_probes_fits_a_frame():
-    status = STATUS._replace(tolerances=tuple((Probe(ProbeKind.EC5, i), i) for i in range(8)))
+    status = STATUS._replace(tolerances=tuple((MoteProbe(ProbeKind.EC5, i), i) for i in range(8)))
     payload = encode_message(status)
     assert len(payload) <= MAX_PAYLOAD
     assert decode_message(payload) == status

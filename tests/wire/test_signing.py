@@ -3,14 +3,14 @@
 import pytest
 
 from gateway.wire import commands
-from gateway.wire.bits import MalformedPayload
+from gateway.wire.coding.bits import MalformedPayload
+from gateway.wire.coding.siphash import siphash
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.envelope import decode_message, encode_message, seal
-from gateway.wire.messages import Confirmation, Fault, Features, Note, Outcome
+from gateway.wire.messages import CommandOutcome, Confirmation, Features, MoteFault, MoteNote
 from gateway.wire.motewatch import read_motewatch
 from gateway.wire.probes import TEMPERATURE
 from gateway.wire.signing import OPEN_KEY, Protection, protection_of
-from gateway.wire.siphash import siphash
 from tests.motes.farm import status_of
 
 # The authors' vectors: the key is the bytes 0 to 15, and the message the first so many bytes.
@@ -37,9 +37,11 @@ def test_the_published_vectors(length, expected):
     [
         BLOCK._replace(age=2.5),
         BLOCK._replace(age=40 * 86400.0, cuts=2),
-        status_of()._replace(features=Features(True, False, "sphere"), faults=Fault(5), backlog=48),
-        Confirmation(7, 1, 9, Outcome.STALE, 0, 2**31 + 5),
-        Note(7, 1, 2, b"body"),
+        status_of()._replace(
+            features=Features(True, False, "sphere"), faults=MoteFault(5), backlog=48
+        ),
+        Confirmation(7, 1, 9, CommandOutcome.STALE, 0, 2**31 + 5),
+        MoteNote(7, 1, 2, b"body"),
     ],
 )
 def test_every_message_comes_back_and_any_change_spoils_its_tag(message):
@@ -81,4 +83,4 @@ def test_a_block_has_one_receipt_however_it_comes():
 )
 def test_a_note_that_cannot_be_read_is_malformed(subject, body, problem):
     with pytest.raises(MalformedPayload, match=problem):
-        read_motewatch(encode_message(Note(7, 1, subject, bytes.fromhex(body)), KEY))
+        read_motewatch(encode_message(MoteNote(7, 1, subject, bytes.fromhex(body)), KEY))

@@ -33,7 +33,7 @@ class Aspect(StrEnum):
 
 
 @dataclass(slots=True)
-class Fault:
+class ChannelFault:
     kind: Kind
     evidence: str
     since: float
@@ -52,7 +52,7 @@ class Fault:
 
 @dataclass(slots=True)
 class Case:
-    faults: dict[Aspect, Fault] = field(default_factory=dict)
+    faults: dict[Aspect, ChannelFault] = field(default_factory=dict)
     # Enough for a flag, as yet not for a message: the kind, and the value expected instead.
     doubts: dict[Aspect, tuple[Kind, float | None]] = field(default_factory=dict)
     # What the latest looks add up to: by the count of readings, and by the time.
@@ -69,7 +69,7 @@ class Case:
     tolerated: dict[Kind, float] = field(default_factory=dict)
     severest: dict[Kind, float] = field(default_factory=dict)
 
-    def charge(self, aspect: Aspect, fault: Fault, size: float) -> None:
+    def charge(self, aspect: Aspect, fault: ChannelFault, size: float) -> None:
         """Hold a fault against the channel, unless the operator has called the like normal."""
         self.doubts.pop(aspect, None)
         if not self.excuses(fault.kind, size):
@@ -104,7 +104,7 @@ class Case:
     def wariness(self, time: float) -> float:
         return min(WARINESS * self.drifts_gone.left(time, WARINESS_FADES), MOST_WARINESS)
 
-    def active(self, aspect: Aspect) -> Fault | None:
+    def active(self, aspect: Aspect) -> ChannelFault | None:
         fault = self.faults.get(aspect)
         return fault if fault and fault.rests_until is None else None
 
@@ -159,5 +159,5 @@ class Case:
 _ASPECTS = tuple(Aspect)
 
 
-def _finding(fault: Fault) -> Finding:
+def _finding(fault: ChannelFault) -> Finding:
     return Finding(fault.kind, fault.severity, fault.evidence)

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 
 from gateway.clock.times import DAY
 from gateway.detect.default.case import Aspect, Case
+from gateway.detect.default.classifier import FaultClassifier
 from gateway.detect.default.context import Channel
-from gateway.detect.default.diary import hour_of
 from gateway.detect.default.evidence.novelty import OFFERED_EVERY, offer_window
 from gateway.detect.default.habits import Habits
-from gateway.detect.default.judge import Judge
-from gateway.detect.default.late import LateJudge
+from gateway.detect.default.hourly_history import hour_of
+from gateway.detect.default.judges.judge import Judge
+from gateway.detect.default.judges.late import LateJudge
+from gateway.detect.default.judges.recovery import begin_new_normal
 from gateway.detect.default.learning import is_warm, prepare_lesson
 from gateway.detect.default.memory import Memory
 from gateway.detect.default.parts import Part
 from gateway.detect.default.physics.dead import DEAD_VALUES, is_dead_value
-from gateway.detect.default.recovery import begin_new_normal
 from gateway.detect.default.track import RECENT, Track
-from gateway.detect.default.weighing import Scales
 from gateway.detect.detector import Detector, Farm, Training
 from gateway.detect.serialise import dump, load
 from gateway.detect.verdict import GOOD, UNKNOWN, Flag, Verdict
@@ -42,10 +42,10 @@ class DefaultDetector(Detector):
     edition = 2
 
     def __init__(
-        self, farm: Farm, without: Collection[Part] = (), scales: Scales | None = None
+        self, farm: Farm, without: Collection[Part] = (), scales: FaultClassifier | None = None
     ) -> None:
         super().__init__(farm)
-        self._judge = Judge(scales or Scales(), without)
+        self._judge = Judge(scales or FaultClassifier(), without)
         self._late = LateJudge(self._judge)
         self._uses_neighbours, self._uses_som = "neighbours" not in without, "som" not in without
         self.nodes: dict[str, dict[str, Channel]] = {}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.detect.default.diary import DAYS
+from gateway.detect.default.hourly_history import DAYS
 from gateway.detect.default.relations import HOURS_APART, Relation
 from gateway.detect.methods.arrays import Floats
 from gateway.detect.methods.som_decision import SomDecision

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gateway.clock.times import HOUR
-from gateway.detect.default.diary import hour_of
 from gateway.detect.default.habits import Habits
+from gateway.detect.default.hourly_history import hour_of
 from gateway.detect.default.shapes import BLOCK, haar
 from gateway.detect.methods.arrays import Floats
 from gateway.detect.serialise import load

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from gateway.clock.times import DAY, HOUR
 from gateway.detect.default.context import COMPOST, Channel
-from gateway.detect.default.diary import KEPT, hour_of
 from gateway.detect.default.habits import Habits, by_time_of_day, daily_ranges, quantiles
+from gateway.detect.default.hourly_history import KEPT, hour_of
 from gateway.detect.default.relations import FEWEST_HOURS, relate
 from gateway.detect.default.shapes import train_map
 from gateway.detect.methods.arrays import Floats
@@ -36,7 +36,7 @@ def is_warm(channel: Channel, time: float) -> bool:
 
 
 @dataclass(frozen=True)
-class Lesson:
+class TrainingData:
     """A copy of what one training needs. Each series is a diary's column."""
 
     time: float
@@ -95,7 +95,7 @@ class Lesson:
         return dump(habits)
 
 
-def prepare_lesson(channel: Channel, time: float) -> Lesson:
+def prepare_lesson(channel: Channel, time: float) -> TrainingData:
     """Take the snapshot, and set the next date: often while the channel is young."""
     memory, track, diary = channel.memory, channel.track, channel.track.diary
     memory.trainings += 1
@@ -115,7 +115,7 @@ def prepare_lesson(channel: Channel, time: float) -> Lesson:
         history[:, -1] = so_far
     levels = _present_levels(channel, first)
     scant = np.isfinite(levels).sum() < FEWEST_HOURS
-    return Lesson(
+    return TrainingData(
         time=time,
         first_hour=first,
         history=history,

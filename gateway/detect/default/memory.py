@@ -30,7 +30,7 @@ class Leap:
 
 
 @dataclass(slots=True)
-class Run:
+class RepeatRun:
     """Exact repeats of one value, which are watched until just after they have ended."""
 
     # The count at which the value first appeared.
@@ -48,7 +48,7 @@ class Run:
 
 
 @dataclass(slots=True)
-class Standing:
+class HourlyLevel:
     """How the newest hour that has been compared stood against its context."""
 
     hour: int = 0
@@ -71,13 +71,13 @@ class Standing:
 class Memory:
     track: Track
     shapes: Shapes = field(default_factory=Shapes)
-    standing: Standing = field(default_factory=Standing)
+    standing: HourlyLevel = field(default_factory=HourlyLevel)
     leap: Leap | None = None
     # The most striking leap of the last day that has stayed: its time, size and mean steps.
     stayed: tuple[float, float, float] = (-math.inf, 0.0, 0.0)
     # The counts at the last few leaps that came back.
     came_back: list[int] = field(default_factory=list)
-    run: Run | None = None
+    run: RepeatRun | None = None
     next_comparison: float = 0.0
     # The count at which a flag last stood.
     flagged: int = 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gateway.detect.default.diary import DAYS, KEPT
+from gateway.detect.default.hourly_history import DAYS, KEPT
 from gateway.detect.methods.arrays import Floats
 from gateway.detect.serialise import PackedNumbers, packed
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from operator import sub
 
 from gateway.clock.times import HOUR, MINUTE
-from gateway.detect.default.diary import Diary, hour_of
+from gateway.detect.default.hourly_history import HourlyHistory, hour_of
 from gateway.detect.serialise import Numbers
 from gateway.sensors.samples import Reading
 
@@ -48,7 +48,7 @@ class Track:
     run: int = 0
     run_since: float = 0.0
 
-    diary: Diary = field(default_factory=Diary)
+    diary: HourlyHistory = field(default_factory=HourlyHistory)
     # What the present hour holds so far.
     hour_ends: float = -math.inf
     hour_count: int = 0

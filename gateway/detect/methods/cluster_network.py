@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gateway.detect.methods.arrays import Flags, Floats, as_vectors
-from gateway.detect.methods.clusters import Clustering, Indices, Summary, cluster, merge
+from gateway.detect.methods.clusters import Clustering, ClusterSummary, Indices, cluster, merge
 from gateway.errors import MotewatchError
 
 
@@ -132,7 +132,7 @@ def detect_distributed(
 
 
 class _Parcel(NamedTuple):
-    summary: Summary
+    summary: ClusterSummary
     # The paper's "merged cluster IDs": the cluster that now holds each vector of each node.
     members: dict[str, Indices]
 
@@ -140,7 +140,7 @@ class _Parcel(NamedTuple):
 def _combine(parcels: list[_Parcel], threshold: float) -> _Parcel:
     sums = np.vstack([parcel.summary.sums for parcel in parcels])
     counts = np.concatenate([parcel.summary.counts for parcel in parcels])
-    summary, homes = merge(Summary(sums, counts), threshold)
+    summary, homes = merge(ClusterSummary(sums, counts), threshold)
     members: dict[str, Indices] = {}
     first = 0
     for parcel in parcels:

@@ -19,7 +19,7 @@ from gateway.detect.serialise import Array
 Indices = NDArray[np.intp]
 
 
-class Summary(NamedTuple):
+class ClusterSummary(NamedTuple):
     """What a node sends in place of its vectors."""
 
     sums: Floats
@@ -30,7 +30,7 @@ class Summary(NamedTuple):
         return self.sums / self.counts[:, None]
 
 
-def cluster(vectors: Floats, width: float) -> tuple[Summary, Indices]:
+def cluster(vectors: Floats, width: float) -> tuple[ClusterSummary, Indices]:
     """One pass: join the nearest cluster within `width`, or found one. Also gives membership."""
     check_positive(width=width)
     centres, counts = np.empty_like(vectors), np.zeros(len(vectors))
@@ -44,10 +44,10 @@ def cluster(vectors: Floats, width: float) -> tuple[Summary, Indices]:
         counts[home] += 1
         centres[home] += (vector - centres[home]) / counts[home]
         members[row] = home
-    return Summary(centres[:size] * counts[:size, None], counts[:size]), members
+    return ClusterSummary(centres[:size] * counts[:size, None], counts[:size]), members
 
 
-def merge(summary: Summary, threshold: float) -> tuple[Summary, Indices]:
+def merge(summary: ClusterSummary, threshold: float) -> tuple[ClusterSummary, Indices]:
     """Pair off clusters nearer than `threshold` until none are. Also gives each one's new index."""
     homes = np.arange(len(summary.counts))
     while True:
@@ -64,7 +64,9 @@ def merge(summary: Summary, threshold: float) -> tuple[Summary, Indices]:
         if size == len(centres):
             return summary, homes
         sums = np.column_stack([np.bincount(pairs, column) for column in summary.sums.T])
-        summary = Summary(sums.astype(float), np.bincount(pairs, summary.counts).astype(float))
+        summary = ClusterSummary(
+            sums.astype(float), np.bincount(pairs, summary.counts).astype(float)
+        )
         homes = pairs[homes]
 
 

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from intelhex import IntelHex
 
 from gateway.errors import MotewatchError
-from gateway.motes.flashing.image import Run
+from gateway.motes.flashing.image import Segment
 from gateway.motes.flashing.platforms import Progress
 from gateway.motes.flashing.ports import open_port
 
@@ -47,7 +47,7 @@ def command(port: str) -> list[str]:
     return words
 
 
-def program(port: str, runs: Sequence[Run], progress: Progress) -> None:
+def program(port: str, runs: Sequence[Segment], progress: Progress) -> None:
     contents = IntelHex()
     for run in runs:
         contents.puts(run.address, run.data)

@@ -18,7 +18,7 @@ _MOTE_NAMES = re.compile(r"mib ?520|telos|tmote|moteiv|xbow|crossbow|memsic|cm50
 
 
 @dataclass(frozen=True, slots=True)
-class Board:
+class ProgrammingBoard:
     # "MIB520" or "TelosB".
     kind: str
     programming_port: str
@@ -41,7 +41,7 @@ class Board:
         return f"{self.kind}{number} on {self.programming_port}"
 
 
-def find_boards() -> list[Board]:
+def find_boards() -> list[ProgrammingBoard]:
     """Every attached device that has the USB id of an MIB520 or a TelosB."""
     boards = []
     halves: dict[str, dict[str, ListPortInfo]] = defaultdict(dict)
@@ -56,13 +56,17 @@ def find_boards() -> list[Board]:
     return boards
 
 
-def _board(kind: str, programming: ListPortInfo, data: ListPortInfo) -> Board:
+def _board(kind: str, programming: ListPortInfo, data: ListPortInfo) -> ProgrammingBoard:
     name = " ".join(part for part in (programming.manufacturer, programming.product) if part)
     certain = _MOTE_NAMES.search(name) is not None
-    return Board(kind, programming.device, data.device, programming.serial_number, name, certain)
+    return ProgrammingBoard(
+        kind, programming.device, data.device, programming.serial_number, name, certain
+    )
 
 
-def choose_board(boards: Sequence[Board], platform: Platform, wanted: str | None) -> Board | None:
+def choose_board(
+    boards: Sequence[ProgrammingBoard], platform: Platform, wanted: str | None
+) -> ProgrammingBoard | None:
     """`wanted` is a port or a serial number. None is returned for a port of no known board."""
     if wanted is None:
         return _only_board(boards, platform)
@@ -80,7 +84,7 @@ def choose_board(boards: Sequence[Board], platform: Platform, wanted: str | None
     return None
 
 
-def _only_board(boards: Sequence[Board], platform: Platform) -> Board:
+def _only_board(boards: Sequence[ProgrammingBoard], platform: Platform) -> ProgrammingBoard:
     suitable = [board for board in boards if board.platform is platform]
     certain = [board for board in suitable if board.certain]
     if len(suitable) > 1:
@@ -101,7 +105,7 @@ def _only_board(boards: Sequence[Board], platform: Platform) -> Board:
     raise MotewatchError(f"no {needed} is attached; plug it in, or name its port with --port")
 
 
-def _wrong_platform(platform: Platform, board: Board) -> MotewatchError:
+def _wrong_platform(platform: Platform, board: ProgrammingBoard) -> MotewatchError:
     return MotewatchError(
         f"the image is for {platform.label}, but the {board} needs one for "
         f"{board.platform.label}; use the {board.platform} build"

@@ -12,7 +12,7 @@ from operator import xor
 import serial
 
 from gateway.errors import MotewatchError
-from gateway.motes.flashing.image import Run
+from gateway.motes.flashing.image import Segment
 from gateway.motes.flashing.platforms import Progress
 from gateway.motes.flashing.ports import open_port
 from gateway.motes.flashing.reset_switch import ResetSwitch
@@ -44,7 +44,7 @@ class _AttemptError(Exception):
     """Its message continues a sentence that begins with the mote."""
 
 
-def program(path: str, runs: Sequence[Run], progress: Progress, secret: bool = False) -> bool:
+def program(path: str, runs: Sequence[Segment], progress: Progress, secret: bool = False) -> bool:
     """Erase, write, read back and restart. False if the port has no lines to restart it with.
 
     If the runs hold a `secret`, no error shows any of their bytes.
@@ -75,7 +75,7 @@ class _BootLoader:
         self._port = port
         self._switch = ResetSwitch(port)
 
-    def install(self, blocks: list[Run], progress: Progress) -> bool:
+    def install(self, blocks: list[Segment], progress: Progress) -> bool:
         if not self._enter():
             mend = "check that this is a TelosB, and plug it in again"
             if not self._switch.connected:
@@ -102,7 +102,7 @@ class _BootLoader:
             self._switch.start_program()
         return False
 
-    def _attempt(self, blocks: list[Run], baud: int, progress: Progress) -> None:
+    def _attempt(self, blocks: list[Segment], baud: int, progress: Progress) -> None:
         # Entering has synchronised already, and the boot loader now waits for a frame.
         self._send(_frame(_Command.ERASE_ALL, *_ERASE_SETTINGS))
         self._expect_ack("to erase its flash")
@@ -126,7 +126,7 @@ class _BootLoader:
             self._verify(block)
             progress("Verifying", done / len(blocks))
 
-    def _verify(self, block: Run) -> None:
+    def _verify(self, block: Segment) -> None:
         pairs = zip(self._read(block.address, len(block.data)), block.data, strict=True)
         for address, (held, written) in enumerate(pairs, block.address):
             if held != written:
@@ -179,12 +179,12 @@ def _checksum(frame: bytes) -> bytes:
     return struct.pack("<H", reduce(xor, words, 0xFFFF))
 
 
-def _blocks(runs: Sequence[Run]) -> list[Run]:
+def _blocks(runs: Sequence[Segment]) -> list[Segment]:
     """Whole words, in rising order: a mote that is left half written has no reset vector."""
     blocks = []
     for address, data in runs:
         data = _ERASED * (address % 2) + data
         data += _ERASED * (len(data) % 2)
         for offset in range(0, len(data), _BLOCK_BYTES):
-            blocks.append(Run(address // 2 * 2 + offset, data[offset : offset + _BLOCK_BYTES]))
+            blocks.append(Segment(address // 2 * 2 + offset, data[offset : offset + _BLOCK_BYTES]))
     return blocks

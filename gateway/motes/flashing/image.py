@@ -21,7 +21,7 @@ _MARK = re.compile(rb"MOTEWATCH/(sensor|base)/(micaz|telosb)/(\d+\.\d+\.\d+)\x00
 _NODE_IDS = range(0xFFFF)
 
 
-class Run(NamedTuple):
+class Segment(NamedTuple):
     """Bytes that follow each other in flash."""
 
     address: int
@@ -46,7 +46,7 @@ class Image:
         runs = _runs(self.executable.memory)
         return hashlib.sha256(b"".join(run.data for run in runs)).hexdigest()
 
-    def for_node(self, node: int | None, secret: bytes = b"") -> list[Run]:
+    def for_node(self, node: int | None, secret: bytes = b"") -> list[Segment]:
         """The flash contents with the id set. Only a program that has no id takes None."""
         addresses = self.executable.id_addresses.values()
         memory = dict(self.executable.memory)
@@ -128,6 +128,6 @@ def _behind_hex(path: Path, data: bytes) -> Executable:
     return executable
 
 
-def _runs(memory: dict[int, int]) -> list[Run]:
+def _runs(memory: dict[int, int]) -> list[Segment]:
     contents = IntelHex(memory)
-    return [Run(start, contents.gets(start, end - start)) for start, end in contents.segments()]
+    return [Segment(start, contents.gets(start, end - start)) for start, end in contents.segments()]

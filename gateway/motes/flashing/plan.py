@@ -5,20 +5,20 @@ from dataclasses import dataclass, field, replace
 
 from gateway.errors import MotewatchError
 from gateway.motes.flashing import avrdude, boot_loader
-from gateway.motes.flashing.boards import Board, choose_board, find_boards
-from gateway.motes.flashing.image import Image, Run
+from gateway.motes.flashing.boards import ProgrammingBoard, choose_board, find_boards
+from gateway.motes.flashing.image import Image, Segment
 from gateway.motes.flashing.platforms import Platform, Progress
 from gateway.motes.flashing.ports import port_problem, port_user
 
 
 @dataclass(frozen=True, slots=True)
-class Plan:
+class FlashPlan:
     image: Image
     node: int | None
     # They may hold the farm's key.
-    runs: list[Run] = field(repr=False)
+    runs: list[Segment] = field(repr=False)
     port: str
-    board: Board | None
+    board: ProgrammingBoard | None
     method: str
 
     @property
@@ -31,7 +31,7 @@ class Plan:
     def takes_key(self) -> bool:
         return self.image.executable.secret_address is not None
 
-    def with_key(self, key: bytes, now: float) -> "Plan":
+    def with_key(self, key: bytes, now: float) -> "FlashPlan":
         """The mote obeys no command whose counter is below this second, as earlier ones' are."""
         secret = key + (int(now) % 2**32).to_bytes(4)
         return replace(self, runs=self.image.for_node(self.node, secret))
@@ -64,7 +64,7 @@ class Plan:
         return True
 
 
-def make_plan(image: Image, node: int | None, wanted: str | None) -> Plan:
+def make_plan(image: Image, node: int | None, wanted: str | None) -> FlashPlan:
     """Opens no port and changes nothing. `wanted` is a port or a board's serial number."""
     runs = image.for_node(node)
     board = choose_board(find_boards(), image.platform, wanted)
@@ -75,4 +75,4 @@ def make_plan(image: Image, node: int | None, wanted: str | None) -> Plan:
         method = shlex.join(avrdude.command(port))
     else:
         method = "the MSP430 boot loader: erase, write, read back, restart"
-    return Plan(image, node, runs, port, board, method)
+    return FlashPlan(image, node, runs, port, board, method)

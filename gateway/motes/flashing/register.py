@@ -3,9 +3,10 @@
 from sqlalchemy import Connection
 
 from gateway.clock.times import format_time
-from gateway.motes.flashing.plan import Plan
-from gateway.store import flashes, queries
+from gateway.motes.flashing.plan import FlashPlan
 from gateway.store.database import Database, StoreError
+from gateway.store.farm import flashes
+from gateway.store.readings import queries
 
 # Each try waits for the database's busy timeout.
 _WRITE_TRIES = 10
@@ -33,7 +34,7 @@ def id_warnings(connection: Connection, node: int, mote_serial: str | None) -> l
     ]
 
 
-def record(database: Database, plan: Plan, time: float) -> None:
+def record(database: Database, plan: FlashPlan, time: float) -> None:
     image = plan.image
     flash = flashes.Flash(
         time=time,

@@ -13,7 +13,7 @@ _LINES_OF_TEXT = re.compile(rb"(?:[\t\r\x1b\x20-\x7e]*\n)+[\t\r\x1b\x20-\x7e]*")
 _TEXT_BYTES = 12
 
 
-class Diagnosis:
+class LinkDiagnosis:
     """Follows one connection. Time is handed in."""
 
     def __init__(

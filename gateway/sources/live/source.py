@@ -9,7 +9,7 @@ from contextlib import closing
 
 import structlog
 
-from gateway.sources.live.diagnosis import Diagnosis
+from gateway.sources.live.diagnosis import LinkDiagnosis
 from gateway.sources.live.link import (
     POLL_SECONDS,
     Connection,
@@ -90,7 +90,7 @@ class Source:
         self._stall = self._stall or StallWatch(self._options.redial_after, bool(connection.spare))
         self._stall.opened(opened)
         worked = self.counts["frames"] > 0
-        diagnosis = Diagnosis(connection.name, self._endpoint, self._options, opened, worked)
+        diagnosis = LinkDiagnosis(connection.name, self._endpoint, self._options, opened, worked)
         if self._state is None:
             yield from self._change(diagnosis.state(opened))
         stopping = False
@@ -116,7 +116,7 @@ class Source:
                 stop.wait(self._options.gather)
 
     def _receive(
-        self, data: bytes, connection: Connection, diagnosis: Diagnosis, now: float
+        self, data: bytes, connection: Connection, diagnosis: LinkDiagnosis, now: float
     ) -> list[Packet]:
         acks = self.counts["acks"]
         packets = self._decoder.feed(data)

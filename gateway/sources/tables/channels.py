@@ -58,7 +58,7 @@ _IMPLIED = re.compile(r"(?<![^_])(?:h|hr|rf|u|air|rel|hum\w*?|value|reading|soil
 
 
 @dataclass(frozen=True, slots=True)
-class Channel:
+class ColumnChannel:
     name: str
     # The unit of the column's numbers, where it is known.
     unit: Unit | None = None
@@ -77,7 +77,9 @@ class Channel:
         return unit.base == (quantity_of(self.name).unit or CELSIUS.base)
 
 
-def find_channel(heading: Heading, values: Sequence[float], others: Sequence[Heading]) -> Channel:
+def find_channel(
+    heading: Heading, values: Sequence[float], others: Sequence[Heading]
+) -> ColumnChannel:
     """`values` are the column's first numbers; `others` are the headings beside it."""
     heading = _with_letter_unit(heading, values, others)
     name, unit = heading.name, heading.unit
@@ -90,16 +92,16 @@ def find_channel(heading: Heading, values: Sequence[float], others: Sequence[Hea
         # Nothing is drier than 1 % throughout, but only our own name promises percent.
         unsure = not unit and quantity_of(standard).unit == "%" and not _is_standard(name)
         guessed = unsure and 0 < max(values, default=0) <= 1
-        channel = Channel(
+        channel = ColumnChannel(
             standard, (_SHARE if "humid" in standard else FRACTION) if guessed else unit, guessed
         )
     elif standard or _is_standard(name):
         # The name must not begin like a standard one, or that one's limits would apply.
         measure = snake_case(unit.symbol.replace("%", "percent")) if unit else "other"
         words = (measure, name) if _is_standard(name) else (name, measure if unit else "")
-        channel = Channel("_".join(words), unit)
+        channel = ColumnChannel("_".join(words), unit)
     else:
-        channel = Channel(name, unit)
+        channel = ColumnChannel(name, unit)
     return _suffixed(channel, _lasting_place(heading, channel.name))
 
 
@@ -108,13 +110,13 @@ def is_temperature(name: str) -> bool:
     return bool(named) and not _DIFFERENCE.search(name)
 
 
-def with_scale(channel: Channel, scale: Unit | None) -> Channel:
+def with_scale(channel: ColumnChannel, scale: Unit | None) -> ColumnChannel:
     """Give a temperature that has no unit of its own the one that is stated for all."""
     unitless = channel.unit is None and is_temperature(channel.name)
     return replace(channel, unit=scale) if unitless else channel
 
 
-def tell_apart(channels: list[Channel], headings: list[Heading]) -> list[Channel]:
+def tell_apart(channels: list[ColumnChannel], headings: list[Heading]) -> list[ColumnChannel]:
     """Give columns that came to the same name their places, or else numbers."""
     uses = Counter(channel.name for channel in channels)
     taken: set[str] = set()
@@ -203,6 +205,6 @@ def _lasting_place(heading: Heading, name: str) -> str:
     return f"{depth[1]}{depth[2]}" if depth and not _DEPTH.search(name) else ""
 
 
-def _suffixed(channel: Channel, suffix: str) -> Channel:
+def _suffixed(channel: ColumnChannel, suffix: str) -> ColumnChannel:
     name = f"{channel.name}_{suffix}"[:MAX_NAME_CHARACTERS].strip("_")
     return replace(channel, name=name)

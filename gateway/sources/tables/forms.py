@@ -18,8 +18,8 @@ from gateway.sources.tables.header import Header
 from gateway.sources.tables.headings import Heading, with_unit
 from gateway.sources.tables.layout import Columns
 from gateway.sources.tables.long_form import LongForm
-from gateway.sources.tables.ordering import Record
-from gateway.sources.tables.report import Report
+from gateway.sources.tables.report import ReadingNotes
+from gateway.sources.tables.times.ordering import Record
 from gateway.sources.tables.unit_columns import unit_in_cell
 from gateway.sources.tables.values import (
     MEMO_CELLS,
@@ -39,7 +39,7 @@ __all__ = ["Cells", "Labelled", "LongForm", "WideForm"]
 class WideForm:
     """A column for each channel."""
 
-    def __init__(self, header: Header, columns: Columns, decimal: str | None, report: Report):
+    def __init__(self, header: Header, columns: Columns, decimal: str | None, report: ReadingNotes):
         self.width = len(columns.values)
         self._header, self._decimal = header, decimal
         self._columns, self._unit_columns = columns.values, columns.units

@@ -9,7 +9,7 @@ from typing import Protocol
 
 from gateway.errors import MotewatchError
 from gateway.sources.files import CutShortError, InputFile
-from gateway.sources.tables.dates import HALF_OF_DAY
+from gateway.sources.tables.times.dates import HALF_OF_DAY
 from gateway.sources.text import read_lines
 
 # The line number, and the cells.

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 from gateway.sensors.units import Unit, find_unit
 from gateway.sources.questions import Choice
-from gateway.sources.tables.dates import spell
 from gateway.sources.tables.grid import SPACES, Grid, Row, TextGrid, cell_at, filled_width
 from gateway.sources.tables.headings import Heading, Role, parse_heading, snake_case, with_unit
-from gateway.sources.tables.moments import Part, TimeColumns, find_time_columns
 from gateway.sources.tables.stacked import aligned, joined_names
 from gateway.sources.tables.statements import stated_temperature_unit, stated_zone
-from gateway.sources.tables.zones import ZONE_LABEL, mentioned_zone
+from gateway.sources.tables.time_columns import Part, TimeColumns, find_time_columns
+from gateway.sources.tables.times.dates import spell
+from gateway.sources.tables.times.zones import ZONE_LABEL, mentioned_zone
 
 _LOGGER_SERIAL = re.compile(
     r"LGR S/N: *(\w+)|iButton Registration Number: *(\w+)|\) +#(\d{3,})\b", re.IGNORECASE

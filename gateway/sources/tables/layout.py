@@ -20,9 +20,9 @@ from gateway.sources.tables.header import Header, find_header
 from gateway.sources.tables.headings import Role, parse_heading, snake_case
 from gateway.sources.tables.options import TableOptions
 from gateway.sources.tables.refusals import why_no_table
-from gateway.sources.tables.report import Report, quote
+from gateway.sources.tables.report import ReadingNotes, quote
 from gateway.sources.tables.unit_columns import holds_units, owners
-from gateway.sources.tables.workbook import Sheet, is_workbook, workbook_grids
+from gateway.sources.tables.workbook import Worksheet, is_workbook, workbook_grids
 from gateway.sources.text import decode_head
 
 # Where several columns could be the node, the first of these wins.
@@ -93,8 +93,8 @@ def find_table(file: InputFile, options: TableOptions) -> tuple[Grid, Header]:
     narrow = [(grid, rows) for grid, rows in previews if _width(rows) <= MAX_COLUMNS]
     headers = [(grid, find_header(grid, rows, options.column_names)) for grid, rows in narrow]
     found = [(grid, header) for grid, header in headers if header]
-    if found and isinstance(found[0][0], Sheet):
-        return _choose_sheet(file, [(g, header) for g, header in found if isinstance(g, Sheet)])
+    if found and isinstance(found[0][0], Worksheet):
+        return _choose_sheet(file, [(g, header) for g, header in found if isinstance(g, Worksheet)])
     if found:
         grid, header = max(found, key=lambda pair: pair[1].fit())
         if header.fit() or header.names:
@@ -104,7 +104,9 @@ def find_table(file: InputFile, options: TableOptions) -> tuple[Grid, Header]:
     raise why_no_table([rows for _, rows in previews], options)
 
 
-def _choose_sheet(file: InputFile, found: list[tuple[Sheet, Header]]) -> tuple[Sheet, Header]:
+def _choose_sheet(
+    file: InputFile, found: list[tuple[Worksheet, Header]]
+) -> tuple[Worksheet, Header]:
     # A logger's workbook may hold the same rows again as the converter's counts.
     converted = [pair for pair in found if not _RAW_SHEET.search(pair[0].title)]
     twins = len(converted) == 1 and all(h.names == converted[0][1].names for _, h in found)
@@ -123,7 +125,7 @@ def _choose_sheet(file: InputFile, found: list[tuple[Sheet, Header]]) -> tuple[S
     return sheet, header
 
 
-def assign_columns(header: Header, label: str | None, report: Report) -> Columns:
+def assign_columns(header: Header, label: str | None, report: ReadingNotes) -> Columns:
     headings = header.headings
     label_column = None if label is None else _label_column(header, label)
     free = [at for at in range(len(headings)) if at not in (*header.time_columns, label_column)]

@@ -18,7 +18,7 @@ from gateway.sources.questions import QuestionError
 from gateway.sources.tables.cells import is_missing
 from gateway.sources.tables.channels import (
     MAX_NAME_CHARACTERS,
-    Channel,
+    ColumnChannel,
     find_channel,
     is_temperature,
     with_scale,
@@ -27,8 +27,8 @@ from gateway.sources.tables.grid import MAX_COLUMNS, PREVIEW_ROWS, Row, cell_at
 from gateway.sources.tables.header import Header
 from gateway.sources.tables.headings import Heading, Role, parse_heading, snake_case, with_unit
 from gateway.sources.tables.layout import QUANTITY_WORD, Columns
-from gateway.sources.tables.ordering import Record
-from gateway.sources.tables.report import Report
+from gateway.sources.tables.report import ReadingNotes
+from gateway.sources.tables.times.ordering import Record
 from gateway.sources.tables.unit_columns import unit_in_cell
 from gateway.sources.tables.values import (
     MEMO_CELLS,
@@ -60,7 +60,7 @@ class LongForm:
         header: Header,
         columns: Columns,
         decimal: str | None,
-        report: Report,
+        report: ReadingNotes,
         rows: Callable[[], Iterable[Row]] | None = None,
     ) -> None:
         self._header, self._columns = header, columns
@@ -161,7 +161,7 @@ class LongForm:
             raise MotewatchError(f"it has more than the limit of {MAX_COLUMNS:,} channels")
         text, unit = key[0], key[-1]
         if self._own_export and text.isidentifier() and text.islower() and not unit:
-            channel = Channel(text[:MAX_NAME_CHARACTERS])
+            channel = ColumnChannel(text[:MAX_NAME_CHARACTERS])
         else:
             heading = self._heading(key)
             first = self._first_values.get(tuple(cell.strip() for cell in key[:-1]), ())
@@ -181,7 +181,7 @@ class LongForm:
         self._known[key] = (channel.name, Memo(parser, size))
         return self._known[key]
 
-    def _apart_from_others(self, channel: Channel, heading: Heading) -> Channel:
+    def _apart_from_others(self, channel: ColumnChannel, heading: Heading) -> ColumnChannel:
         """Two things never share a channel, though their names or units may come to the same."""
         unit = channel.unit
         stays = snake_case(unit.symbol) if unit and not channel.converts(unit) else ""

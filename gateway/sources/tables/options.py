@@ -9,8 +9,8 @@ from gateway.errors import MotewatchError
 from gateway.sensors.units import CELSIUS, Unit, find_unit
 from gateway.sources.questions import Choice
 from gateway.sources.tables.cells import MAX_NODE_CHARACTERS, parse_node
-from gateway.sources.tables.dates import DATE_ORDERS
-from gateway.sources.tables.zones import parse_zone
+from gateway.sources.tables.times.dates import DATE_ORDERS
+from gateway.sources.tables.times.zones import parse_zone
 from gateway.sources.text import check_encoding
 
 # What `--accept` can let through.

@@ -13,7 +13,7 @@ from gateway.sensors.samples import Sample
 from gateway.sensors.units import FAHRENHEIT, KELVIN
 from gateway.sources.questions import Choice, QuestionError
 from gateway.sources.tables.options import ALTERNATION, REPEATS
-from gateway.sources.tables.report import Report
+from gateway.sources.tables.report import ReadingNotes
 
 _Series = tuple[str, str]
 
@@ -62,7 +62,7 @@ class Plausibility:
                     self._temperatures[series[1]] += [value] if value > _HOT else run
 
     def check(
-        self, accepted: frozenset[str], parting: Callable[[], list[Choice]], report: Report
+        self, accepted: frozenset[str], parting: Callable[[], list[Choice]], report: ReadingNotes
     ) -> None:
         """`parting` gives the ways in which the rows could be told apart."""
         for series, count in self._collisions.most_common():
@@ -88,7 +88,7 @@ class Plausibility:
             _check_scale(channel, sorted(temperatures), report)
 
 
-def _check_scale(channel: str, values: list[float], report: Report) -> None:
+def _check_scale(channel: str, values: list[float], report: ReadingNotes) -> None:
     values = [value for value in values if value not in _ERROR_VALUES]
     # A value that never moves is a stuck probe in any unit.
     if len(set(values)) < 2:

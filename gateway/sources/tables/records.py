@@ -15,18 +15,18 @@ from gateway.sources.tables.cells import (
     parse_number,
     settle_decimal,
 )
-from gateway.sources.tables.dates import check_unconverted, settle_order, spell
 from gateway.sources.tables.forms import Cells, LongForm, WideForm
 from gateway.sources.tables.grid import SPACES, Grid, Row, cell_at, filled_width
 from gateway.sources.tables.header import Header
 from gateway.sources.tables.layout import assign_columns
-from gateway.sources.tables.moments import Part
 from gateway.sources.tables.options import ALTERNATION, SKIPPED_ROWS, TableOptions
-from gateway.sources.tables.ordering import Record
-from gateway.sources.tables.report import Report, quote
+from gateway.sources.tables.report import ReadingNotes, quote
 from gateway.sources.tables.strays import Strays
-from gateway.sources.tables.timeline import Timeline, Twice
-from gateway.sources.tables.zones import parse_zone
+from gateway.sources.tables.time_columns import Part
+from gateway.sources.tables.times.dates import check_unconverted, settle_order, spell
+from gateway.sources.tables.times.ordering import Record
+from gateway.sources.tables.times.parser import AmbiguousTime, TimeParser
+from gateway.sources.tables.times.zones import parse_zone
 
 MAX_NODES = 10_000
 DEFAULT_NODE = "1"
@@ -46,7 +46,12 @@ class RecordReader:
     """Works on a batch of rows at a time, column by column, which keeps the loops out of Python."""
 
     def __init__(
-        self, grid: Grid, header: Header, options: TableOptions, label: str | None, report: Report
+        self,
+        grid: Grid,
+        header: Header,
+        options: TableOptions,
+        label: str | None,
+        report: ReadingNotes,
     ) -> None:
         self._grid = grid
         self._header = header
@@ -64,12 +69,14 @@ class RecordReader:
         self._nodes: set[str | None] = {None}
         self._node_ids = Memo(parse_node, 2 * MAX_NODES)
         self._labels = Memo(parse_label, _BATCH_ROWS)
-        self._timeline = Timeline(
+        self._timeline = TimeParser(
             header.zone, options.zone, self._date_order, report, header.zone_is_firm
         )
         self._times = Memo(self._timeline.parse, _BATCH_ROWS)
         first_times = (self._times[header.time_text(cells)] for _, cells in header.data)
-        known = [time[0] if isinstance(time, Twice) else time for time in first_times if time]
+        known = [
+            time[0] if isinstance(time, AmbiguousTime) else time for time in first_times if time
+        ]
         self._timeline.newest_first = bool(known) and known[-1] < known[0]
         shape = header, self._columns, self._decimal_mark(), report
         long = self._columns.is_long
@@ -159,10 +166,12 @@ class RecordReader:
         if None in times or None in nodes:
             usable = list(filter(None, map(self._if_usable, batch, times, nodes)))
             return self._records(usable) if usable else iter(())
-        if Twice in set(map(type, times)):
+        if AmbiguousTime in set(map(type, times)):
             channels = nodes if self._columns.channel is None else cells[self._columns.channel]
             times = [
-                self._timeline.choose((node, channel), time) if isinstance(time, Twice) else time
+                self._timeline.choose((node, channel), time)
+                if isinstance(time, AmbiguousTime)
+                else time
                 for time, node, channel in zip(times, nodes, channels, strict=True)
             ]
         values = self.form.parse(lines, cells)

@@ -5,12 +5,12 @@ from collections import Counter
 
 from gateway.errors import MotewatchError
 from gateway.sources.questions import Choice, QuestionError
-from gateway.sources.tables.dates import spell
 from gateway.sources.tables.grid import PREVIEW_ROWS, Row, filled_width
 from gateway.sources.tables.header import names_a_time
 from gateway.sources.tables.headings import Role, parse_heading
 from gateway.sources.tables.options import TableOptions
 from gateway.sources.tables.report import quote
+from gateway.sources.tables.times.dates import spell
 
 _EXAMPLE = "time,node,air_temperature"
 

@@ -15,7 +15,7 @@ class _Finding:
     lines: list[int] = field(default_factory=list)
 
 
-class Report:
+class ReadingNotes:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self._notes: dict[str, None] = {}

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 
 from gateway.sensors.units import find_unit
-from gateway.sources.tables.dates import spell
 from gateway.sources.tables.grid import Row, cell_at, filled_width, spaced_cells
+from gateway.sources.tables.times.dates import spell
 
 _Span = tuple[int, int]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gateway.sensors.units import CELSIUS, Unit, find_unit
 from gateway.sources.tables.grid import Row, cell_at
-from gateway.sources.tables.zones import ZONE_LABEL, as_zone, mentioned_zone, parse_zone
+from gateway.sources.tables.times.zones import ZONE_LABEL, as_zone, mentioned_zone, parse_zone
 
 _LABEL = re.compile(
     rf"(?<![a-z])(?:{ZONE_LABEL.pattern}|times (?:are )?in)(?![a-z])", re.IGNORECASE

@@ -16,11 +16,11 @@ from gateway.sources.questions import Choice, QuestionError
 from gateway.sources.tables.forms import Labelled
 from gateway.sources.tables.layout import find_table
 from gateway.sources.tables.options import TableOptions
-from gateway.sources.tables.ordering import Record, TimeOrder
 from gateway.sources.tables.plausibility import Plausibility
 from gateway.sources.tables.records import LateStatement, RecordReader
-from gateway.sources.tables.report import Report, quote
-from gateway.sources.tables.workbook import Sheet, is_workbook
+from gateway.sources.tables.report import ReadingNotes, quote
+from gateway.sources.tables.times.ordering import Record, TimeOrder
+from gateway.sources.tables.workbook import Worksheet, is_workbook
 from gateway.sources.text import detect_encoding, looks_garbled
 
 # Whoever takes the samples spends far longer on them than checking the file takes.
@@ -38,7 +38,7 @@ class Table:
         self.progress = 0.0
         self._file = file
         self._options = options
-        self._report = Report()
+        self._report = ReadingNotes()
         with _named(file):
             self._grid, self._header = find_table(file, options)
         if options.scale:
@@ -85,9 +85,9 @@ class Table:
             raise self._grid.cut_short
 
     def _read(self, label: str | None, spool: IO[bytes]) -> tuple[RecordReader, TimeOrder]:
-        self._report = report = Report()
+        self._report = report = ReadingNotes()
         self._check_encoding()
-        if isinstance(self._grid, Sheet) and self._grid.others and not self._options.sheet:
+        if isinstance(self._grid, Worksheet) and self._grid.others and not self._options.sheet:
             report.note(f"the sheet {quote(self._grid.title)} is read; --sheet changes that")
         reader = RecordReader(self._grid, self._header, self._options, label, report)
         order = TimeOrder(spool, 3 + reader.form.width)

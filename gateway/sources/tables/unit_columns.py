@@ -7,7 +7,7 @@ from gateway.sensors.quantities import quantity_of
 from gateway.sensors.units import CELSIUS, Unit, find_unit
 from gateway.sources.questions import QuestionError
 from gateway.sources.tables.cells import is_missing
-from gateway.sources.tables.channels import Channel, is_temperature
+from gateway.sources.tables.channels import ColumnChannel, is_temperature
 from gateway.sources.tables.header import Header
 from gateway.sources.tables.headings import Role, snake_case
 from gateway.sources.tables.report import quote
@@ -51,7 +51,7 @@ def owners(header: Header, units: Sequence[int], values: Sequence[int]) -> dict[
     return found
 
 
-def unit_in_cell(text: str, channel: Channel, header: Header, column: int) -> Unit | None:
+def unit_in_cell(text: str, channel: ColumnChannel, header: Header, column: int) -> Unit | None:
     """The unit of one row's number. One that cannot be brought to the channel's is refused."""
     if is_missing(text):
         return channel.unit

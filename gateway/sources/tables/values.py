@@ -8,9 +8,9 @@ from gateway.sensors.quantities import quantity_of
 from gateway.sensors.samples import Sample
 from gateway.sources.questions import QuestionError
 from gateway.sources.tables.cells import is_missing, is_reading, parse_number
-from gateway.sources.tables.channels import Channel
+from gateway.sources.tables.channels import ColumnChannel
 from gateway.sources.tables.headings import Heading
-from gateway.sources.tables.report import Report, quote
+from gateway.sources.tables.report import ReadingNotes, quote
 
 Cells = Sequence[Sequence[str]]
 Labelled = tuple[Sample, bool]
@@ -20,7 +20,7 @@ MEMO_CELLS = 40_000
 _LARGEST = 1e300
 
 
-def parse_value(text: str, channel: Channel, decimal: str | None) -> float | str | None:
+def parse_value(text: str, channel: ColumnChannel, decimal: str | None) -> float | str | None:
     """None for a missing-value mark; the text itself if it is not a number."""
     unit = None
     try:
@@ -47,7 +47,9 @@ def parse_all(parsers: Sequence[Any], lines: Sequence[int], texts: Sequence[str]
     return values
 
 
-def clear_unreadable(values: list[Any], lines: Sequence[int], reason: str, report: Report) -> None:
+def clear_unreadable(
+    values: list[Any], lines: Sequence[int], reason: str, report: ReadingNotes
+) -> None:
     if str in set(map(type, values)):
         for at, value in enumerate(values):
             if isinstance(value, str):
@@ -64,7 +66,7 @@ def numbers_in(texts: Iterable[str], decimal: str | None) -> list[float]:
     return [number for number, _ in filter(None, parsed) if is_reading(number)]
 
 
-def explain_channel(heading: Heading, channel: Channel, report: Report) -> None:
+def explain_channel(heading: Heading, channel: ColumnChannel, report: ReadingNotes) -> None:
     changes = []
     if channel.name != heading.text.lower():
         changes.append(f"is channel {channel.name}")

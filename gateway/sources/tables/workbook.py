@@ -30,7 +30,7 @@ def is_workbook(file: InputFile) -> bool:
     return file.head.startswith((_ZIP_MAGIC, _OLD_EXCEL_MAGIC))
 
 
-class Sheet:
+class Worksheet:
     def __init__(self, file_name: str, sheet: Any, copy: "_Copy") -> None:
         self.title: str = sheet.title
         self.separator = ""
@@ -40,7 +40,7 @@ class Sheet:
         self._sheet = sheet
         self._copy = copy
         # The workbook's other sheets, which may say how this one is to be read.
-        self.others: list[Sheet] = []
+        self.others: list[Worksheet] = []
         self._height = sheet.max_row or MAX_SHEET_ROWS
         # Some programs state a size that is too small, and the library would stop there.
         sheet.reset_dimensions()
@@ -85,7 +85,7 @@ def workbook_grids(file: InputFile, wanted: str | None) -> list[Grid]:
     with _explained(file.name):
         _check_archive(file.name, copy.stream)
         book = openpyxl.load_workbook(copy.stream, read_only=True, data_only=True, keep_links=False)
-        sheets = [Sheet(file.name, sheet, copy) for sheet in book.worksheets]
+        sheets = [Worksheet(file.name, sheet, copy) for sheet in book.worksheets]
         visible = [sheet.sheet_state == "visible" for sheet in book.worksheets]
     for one in sheets:
         one.others = [other for other in sheets if other is not one]

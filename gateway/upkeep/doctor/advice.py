@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from gateway.config import Config
 from gateway.motes.flashing.ports import port_user
-from gateway.store.sqlite import beside
+from gateway.store.engine.sqlite import beside
 from gateway.upkeep.files import file_of
 
 
-class Level(StrEnum):
+class AdviceLevel(StrEnum):
     OK = "ok"
     # It could not be checked.
     SKIPPED = "skipped"
@@ -22,25 +22,25 @@ class Level(StrEnum):
 
 
 class Advice(NamedTuple):
-    level: Level
+    level: AdviceLevel
     # One line; the mend follows a semicolon.
     text: str
 
 
 def ok(text: str) -> Advice:
-    return Advice(Level.OK, text)
+    return Advice(AdviceLevel.OK, text)
 
 
 def skipped(text: str) -> Advice:
-    return Advice(Level.SKIPPED, text)
+    return Advice(AdviceLevel.SKIPPED, text)
 
 
 def warning(text: str) -> Advice:
-    return Advice(Level.WARNING, text)
+    return Advice(AdviceLevel.WARNING, text)
 
 
 def problem(text: str) -> Advice:
-    return Advice(Level.PROBLEM, text)
+    return Advice(AdviceLevel.PROBLEM, text)
 
 
 @dataclass(frozen=True)

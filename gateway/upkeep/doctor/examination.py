@@ -9,7 +9,7 @@ from pydantic import SecretStr
 
 from gateway.config import Config, load_config
 from gateway.errors import MotewatchError
-from gateway.upkeep.doctor import link, machine, outlets, settings, storage
+from gateway.upkeep.doctor import link, machine, outputs, settings, storage
 from gateway.upkeep.doctor.advice import Advice, Installation, ok, problem, skipped
 from gateway.wire.packet import Dialect
 
@@ -23,8 +23,8 @@ CHECKS: dict[str, tuple[Callable[[Installation], Iterator[Advice]], str | None]]
     "database": (storage.check_database, "database"),
     "backups": (storage.check_backups, "database"),
     "limits": (settings.check_limits, "limits"),
-    "listening": (outlets.check_listening, "console"),
-    "notifications": (outlets.check_notifications, "alerts"),
+    "listening": (outputs.check_listening, "console"),
+    "notifications": (outputs.check_notifications, "alerts"),
 }
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gateway.clock.times import HOUR, describe_duration, from_micros
 from gateway.config import Config
-from gateway.motes.flashing import Board, Platform, find_boards, port_problem
+from gateway.motes.flashing import Platform, ProgrammingBoard, find_boards, port_problem
 from gateway.motes.flashing.ports import port_user
 from gateway.sources.live import LinkChange, SourceOptions, open_source
 from gateway.upkeep.doctor.advice import Advice, Installation, ok, problem, skipped, warning
@@ -161,14 +161,14 @@ def _resolve(device: str) -> str:
     return max((path for path in matches if Path(path).exists()), default=device)
 
 
-def _offer(boards: list[Board]) -> str:
+def _offer(boards: list[ProgrammingBoard]) -> str:
     if not boards:
         return "no MIB520 or TelosB is on USB: plug one in, or name another source"
     choices = (f"{_source_for(b)} ({b.description or b.kind})" for b in boards)
     return f"set `source` to {' or '.join(choices)}"
 
 
-def _source_for(board: Board) -> str:
+def _source_for(board: ProgrammingBoard) -> str:
     port = Path(board.data_port).resolve()
     stable = (
         name for folder in _NAMES_BY_ID for name in folder.glob("*") if name.resolve() == port

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.clock.times import DAY, MINUTE, describe_duration, format_time, from_micros
-from gateway.store.sqlite import beside
+from gateway.store.engine.sqlite import beside
 from gateway.upkeep.doctor.advice import Advice, Installation, ok, problem, skipped, warning
 from gateway.upkeep.doctor.storage import recall, stored_times
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from gateway.config import Config
-from gateway.store.operator import overlaid
+from gateway.store.farm.settings import overlaid
 from gateway.upkeep.doctor.advice import Advice, Installation, ok, problem, warning
 from gateway.upkeep.doctor.storage import recall
 from gateway.views.settings_check import problems_through

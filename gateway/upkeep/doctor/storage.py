@@ -11,7 +11,15 @@ from gateway.errors import MotewatchError
 from gateway.store.database import backend_for, current_version, stored_version
 from gateway.store.errors import DamagedError, StoreError
 from gateway.upkeep.backups import backups_of, usual_folder
-from gateway.upkeep.doctor.advice import Advice, Installation, Level, ok, problem, skipped, warning
+from gateway.upkeep.doctor.advice import (
+    Advice,
+    AdviceLevel,
+    Installation,
+    ok,
+    problem,
+    skipped,
+    warning,
+)
 from gateway.upkeep.files import check_pages, looking_at, schema_version
 
 _STALE_BACKUP = 3 * DAY
@@ -112,5 +120,5 @@ def _check_mirror(installation: Installation, location: str) -> Advice:
     advice = _check_server(location, installation.config.site)
     waiting = sum(count for (count,) in recall(installation, "SELECT count(*) FROM unsent"))
     # The gateway works on without its mirror.
-    say = ok if advice.level is Level.OK else warning
+    say = ok if advice.level is AdviceLevel.OK else warning
     return say(f"the mirror, with {waiting:,} changes waiting: {advice.text}")

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from sqlalchemy import func, select
 
 from gateway.pipeline import Pipeline
-from gateway.store import queries, requests, schema
+from gateway.store import schema
 from gateway.store.database import Database
 from gateway.store.errors import DatabaseInUseError, UnavailableError
+from gateway.store.farm import requests
+from gateway.store.readings import queries
+from gateway.web.context import AppContext
 from gateway.web.errands import Work
-from gateway.web.site import Site
 
 _PATIENCE = 5.0
 
@@ -21,14 +23,16 @@ class Answer:
     done: bool
 
 
-def ask_pipeline(site: Site, action: requests.Action, subject: str, *more: str) -> Answer:
+def ask_pipeline(
+    site: AppContext, action: requests.RequestKind, subject: str, *more: str
+) -> Answer:
     with site.database.writing() as connection:
         for each in (subject, *more):
             requests.submit(connection, action, each)
     return await_requests(site)
 
 
-def await_requests(site: Site) -> Answer:
+def await_requests(site: AppContext) -> Answer:
     """Wait a little for those that are stored by now. They are served in order."""
     with site.database.reading() as connection:
         number = connection.scalar(select(func.max(schema.requests.c.id)))
@@ -43,7 +47,7 @@ def await_requests(site: Site) -> Answer:
     return Answer(False)
 
 
-def run_on_pipeline(site: Site, work: Work) -> bool:
+def run_on_pipeline(site: AppContext, work: Work) -> bool:
     """Return whether the outcome is stored by now. With no gateway, a pipeline is made for it."""
     if site.errands:
         return site.errands.hand_in(work)

@@ -5,14 +5,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from gateway.alerts.incidents import Incident
 from gateway.clock.json_time import Moment
-from gateway.config.history import Subject
+from gateway.config.farm_history import Subject
+from gateway.incidents.book import Incident
 from gateway.sensors.quantities import quantity_of
-from gateway.store import batches, incident_history, observations
+from gateway.store.alerts import incident_history
+from gateway.store.farm import batches, observations
 from gateway.views.display import Display
 from gateway.views.observations import words_for
-from gateway.web.site import Snapshot
+from gateway.web.context import RequestContext
 
 MOST_MARKS = 200
 _STATED_LIMIT = re.compile(r"(above|below) your limit of (-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
@@ -36,7 +37,7 @@ class Remark:
 
 
 def levels_for(
-    farm: Snapshot, nodes: Iterable[str], channel: str, incidents: Iterable[Incident] = ()
+    farm: RequestContext, nodes: Iterable[str], channel: str, incidents: Iterable[Incident] = ()
 ) -> list[Level]:
     """Today's, and any limit that one of the incidents passed, though it be gone by now."""
     show, zones = Display(farm.config, farm.now), {n: farm.places.zones.get(n) for n in nodes}
@@ -65,7 +66,7 @@ def levels_for(
 
 
 def incidents_for(
-    farm: Snapshot, node: str, channel: str, since: float, until: float
+    farm: RequestContext, node: str, channel: str, since: float, until: float
 ) -> list[Incident]:
     """The node's own, and those of the whole zone that it was in, whichever node showed them."""
     asked = since, until, MOST_MARKS
@@ -86,7 +87,7 @@ def concerns(incident: Incident, channel: str) -> bool:
 
 
 def remarks_for(
-    farm: Snapshot,
+    farm: RequestContext,
     channel: str,
     since: float,
     until: float,

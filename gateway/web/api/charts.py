@@ -8,22 +8,24 @@ import numpy as np
 from fastapi import APIRouter, Depends, Query
 from sqlalchemy import select
 
-from gateway.alerts.incidents import Incident
 from gateway.clock.json_time import Moment
 from gateway.clock.times import DAY, HOUR
 from gateway.compost.spacing import usual_spacing
-from gateway.config.history import Stay, Subject
+from gateway.config.farm_history import Stay, Subject
 from gateway.detect.default.inspect import map_view
 from gateway.detect.verdict import Flag, Kind
+from gateway.incidents.book import Incident
 from gateway.sensors.quantities import Quantity, quantity_of
-from gateway.store import history, schema, series, summary_series
+from gateway.store import schema
+from gateway.store.farm import history
+from gateway.store.readings import series, summary_series
 from gateway.views.display import Display
-from gateway.views.history import Happening, happenings
+from gateway.views.history_entries import HistoryLine, history_lines
 from gateway.web.api import chart_marks
 from gateway.web.api.chart_marks import Level, Remark
-from gateway.web.api.inputs import TheSite, read_span
+from gateway.web.api.inputs import App, read_span
 from gateway.web.api.nodes import FLAG_NAMES
-from gateway.web.site import NotFoundError, Snapshot
+from gateway.web.context import NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -87,7 +89,7 @@ class Series:
     flagged: list[Flagged] = field(default_factory=list)
     incidents: list[Span] = field(default_factory=list)
     # Moves, replacements and calibrations within the span.
-    changes: list[Happening] = field(default_factory=list)
+    changes: list[HistoryLine] = field(default_factory=list)
     levels: list[Level] = field(default_factory=list)
     # Hand-held readings and notes.
     observations: list[Remark] = field(default_factory=list)
@@ -107,13 +109,13 @@ class Map:
     readings: int
 
 
-def channel_id(farm: Snapshot, node: str, channel: str) -> int:
+def channel_id(farm: RequestContext, node: str, channel: str) -> int:
     if (found := series.channel_ids(farm.connection, node).get((node, channel))) is None:
         raise NotFoundError(f"node {node} has no channel {channel}")
     return found
 
 
-def lineage(farm: Snapshot, node: str, channel: str) -> list[tuple[int, Stay]]:
+def lineage(farm: RequestContext, node: str, channel: str) -> list[tuple[int, Stay]]:
     """The channel's id on each node that has held this one's place."""
     past = history.stored(farm.connection, subject=Subject.REPLACEMENT.value)
     ids = (
@@ -123,12 +125,12 @@ def lineage(farm: Snapshot, node: str, channel: str) -> list[tuple[int, Stay]]:
     return [(number, stay) for number, stay in ids if number is not None]
 
 
-def _first_time(farm: Snapshot, number: int) -> float:
+def _first_time(farm: RequestContext, number: int) -> float:
     first, _ = series.extent(farm.connection, number) or (farm.now, farm.now)
     return min(first, summary_series.first_time(farm.connection, number) or first)
 
 
-def model_of(farm: Snapshot, node: str, channel: str) -> bytes | None:
+def model_of(farm: RequestContext, node: str, channel: str) -> bytes | None:
     table = schema.models
     query = select(table.c.data).where(
         table.c.key.startswith("default-"),
@@ -138,7 +140,7 @@ def model_of(farm: Snapshot, node: str, channel: str) -> bytes | None:
     return None if model is None else bytes(model)
 
 
-def map_of(farm: Snapshot, node: str, channel: str) -> Map | None:
+def map_of(farm: RequestContext, node: str, channel: str) -> Map | None:
     recent = series.last_points(farm.connection, channel_id(farm, node, channel), RECENT_READINGS)
     usable = {p.time: p.value for p in recent if p.value is not None and p.kind != Kind.RANGE}
     model = model_of(farm, node, channel)
@@ -181,7 +183,7 @@ def span_for(incident: Incident) -> Span:
     return Span(incident.id, incident.kind, incident.severity, incident.opened, incident.closed)
 
 
-def span_of(farm: Snapshot, window: Window, channels: list[int]) -> tuple[float, float]:
+def span_of(farm: RequestContext, window: Window, channels: list[int]) -> tuple[float, float]:
     start, end = read_span(farm, window.since, window.until)
     extents = [series.extent(farm.connection, number) for number in channels]
     if end is None:
@@ -193,7 +195,7 @@ def span_of(farm: Snapshot, window: Window, channels: list[int]) -> tuple[float,
 
 
 def traced(
-    farm: Snapshot,
+    farm: RequestContext,
     node: str,
     channel: str,
     parts: list[tuple[int, Stay]],
@@ -227,7 +229,7 @@ def traced(
 
 @router.get("/series")
 def get_series(
-    site: TheSite,
+    site: App,
     node: str,
     channel: str,
     since: str | None = None,
@@ -242,7 +244,7 @@ def get_series(
         parts = lineage(farm, node, channel)
         span = span_of(farm, Window(since, until, days), [number for number, _ in parts])
         chart = traced(farm, node, channel, parts, span, points, raw)
-        told = happenings(farm.history, Display(farm.config, farm.now), node)
+        told = history_lines(farm.history, Display(farm.config, farm.now), node)
         chart.changes = [change for change in told if span[0] <= change.since < span[1]]
         incidents = chart_marks.incidents_for(farm, node, channel, *span)
         chart.incidents = list(map(span_for, incidents))
@@ -253,7 +255,7 @@ def get_series(
 
 
 @router.get("/map")
-def get_map(site: TheSite, node: str, channel: str) -> Map | None:
+def get_map(site: App, node: str, channel: str) -> Map | None:
     """The channel's self-organising map and its recent hits; null until one is trained."""
     with site.reading() as farm:
         return map_of(farm, node, channel)

@@ -8,16 +8,18 @@ from fastapi import APIRouter, Query
 
 from gateway.clock.json_time import Moment
 from gateway.compost.turnings import Origin
-from gateway.config.history import Stay
+from gateway.config.farm_history import Stay
 from gateway.errors import MotewatchError
 from gateway.sensors.quantities import quantity_of
-from gateway.store import batches, incident_history, series
+from gateway.store.alerts import incident_history
+from gateway.store.farm import batches
+from gateway.store.readings import series
 from gateway.views.display import Display, title_in_zone
 from gateway.web.api import chart_marks, charts
 from gateway.web.api.batches import record_for
 from gateway.web.api.chart_marks import Level, Remark
-from gateway.web.api.inputs import TheSite
-from gateway.web.site import NotFoundError, Snapshot
+from gateway.web.api.inputs import App
+from gateway.web.context import NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -56,7 +58,7 @@ class Comparison:
     turnings: list[Moment] = field(default_factory=list)
 
 
-def chosen_lines(farm: Snapshot, lines: list[str]) -> list[tuple[str, str]]:
+def chosen_lines(farm: RequestContext, lines: list[str]) -> list[tuple[str, str]]:
     """Each is written NODE/CHANNEL."""
     chosen = [line.rpartition("/")[::2] for line in dict.fromkeys(lines) if line]
     if len(chosen) > MOST_LINES:
@@ -77,7 +79,7 @@ def _line(label: str, traced: charts.Series) -> Line:
     return Line(label, replace(traced, band_low=[], band_high=[]))
 
 
-def _of_chosen(farm: Snapshot, lines: list[str], window: charts.Window) -> Comparison:
+def _of_chosen(farm: RequestContext, lines: list[str], window: charts.Window) -> Comparison:
     show, chosen = Display(farm.config, farm.now), chosen_lines(farm, lines)
     parts = {line: charts.lineage(farm, *line) for line in chosen}
     span = charts.span_of(farm, window, [n for own in parts.values() for n, _ in own])
@@ -92,7 +94,7 @@ def _of_chosen(farm: Snapshot, lines: list[str], window: charts.Window) -> Compa
     return found
 
 
-def _of_zone(farm: Snapshot, zone: str, channel: str, window: charts.Window) -> Comparison:
+def _of_zone(farm: RequestContext, zone: str, channel: str, window: charts.Window) -> Comparison:
     """Each probe is drawn only for the time that it stood there."""
     stays, quantity = defaultdict(list), quantity_of(channel).name
     for stay in farm.history.stays_in(zone):
@@ -124,7 +126,7 @@ def _of_zone(farm: Snapshot, zone: str, channel: str, window: charts.Window) -> 
     return found
 
 
-def _label_in(farm: Snapshot, zone: str, stay: Stay, channel: str) -> str:
+def _label_in(farm: RequestContext, zone: str, stay: Stay, channel: str) -> str:
     label = title_in_zone(stay.node, farm.places.names.get(stay.node), zone)
     if suffix := channel.removeprefix(quantity_of(channel).name):
         label += f",{suffix.replace('_', ' ')}"
@@ -133,7 +135,7 @@ def _label_in(farm: Snapshot, zone: str, stay: Stay, channel: str) -> str:
     return label
 
 
-def _add_batches(farm: Snapshot, zone: str, found: Comparison) -> None:
+def _add_batches(farm: RequestContext, zone: str, found: Comparison) -> None:
     within = [
         batch
         for batch in batches.every(farm.connection)
@@ -151,7 +153,7 @@ def _add_batches(farm: Snapshot, zone: str, found: Comparison) -> None:
 
 @router.get("/comparison")
 def compare(
-    site: TheSite,
+    site: App,
     window: charts.TheWindow,
     line: Annotated[list[str], Query(default_factory=list)],
     zone: str | None = None,

@@ -13,12 +13,14 @@ from starlette.types import Receive, Scope, Send
 
 from gateway.detect.verdict import Kind, Severity
 from gateway.errors import MotewatchError
-from gateway.store import incident_history, queries, schema
+from gateway.store import schema
+from gateway.store.alerts import incident_history
+from gateway.store.readings import queries
 from gateway.views import exports, sheets
 from gateway.web.api.incidents import Search, conditions_of
-from gateway.web.api.inputs import TheSite, read_span
+from gateway.web.api.inputs import App, read_span
 from gateway.web.api.nodes import node_record
-from gateway.web.site import Site, Snapshot
+from gateway.web.context import AppContext, RequestContext
 
 router = APIRouter()
 
@@ -57,10 +59,14 @@ class Download(StreamingResponse):
 
 
 def _parts(
-    site: Site, title: str, form: str, dress: sheets.Dress, read: Callable[[Snapshot], sheets.Sheet]
+    site: AppContext,
+    title: str,
+    form: str,
+    dress: sheets.ExportFormat,
+    read: Callable[[RequestContext], sheets.Sheet],
 ) -> Generator[str | bytes, None, None]:
     with site.reading() as farm:
-        sheet = sheets.dressed(read(farm), dress, farm.config, farm.history)
+        sheet = sheets.formatted(read(farm), dress, farm.config, farm.history)
         if form != "xlsx":
             yield from _as_text(sheet, form)
             return
@@ -83,7 +89,7 @@ def _as_text(sheet: sheets.Sheet, form: str) -> Iterator[str]:
 
 @router.get("/export/{subject}", response_class=StreamingResponse)
 def export(
-    site: TheSite,
+    site: App,
     subject: Literal["readings", "incidents", "observations"],
     node: Annotated[list[str], Query(default_factory=list)],
     since: str | None = None,
@@ -111,7 +117,7 @@ def export(
         if (subject, form) == ("readings", "xlsx"):
             sheets.check_fits_a_workbook(farm.connection, selection)
 
-    def read(farm: Snapshot) -> sheets.Sheet:
+    def read(farm: RequestContext) -> sheets.Sheet:
         if subject == "readings":
             return sheets.readings(farm.connection, selection, raw)
         if subject == "observations":
@@ -119,5 +125,5 @@ def export(
         chosen = [*filters, *selection.on(*schema.incidents.c["node", "opened"])]
         return sheets.incidents(reversed(incident_history.newest(farm.connection, chosen, None)))
 
-    parts = _parts(site, subject, form, sheets.Dress(names, farm_unit, farm_time), read)
+    parts = _parts(site, subject, form, sheets.ExportFormat(names, farm_unit, farm_time), read)
     return Download(parts, f"motewatch-{subject}.{form}", _TYPES[form])

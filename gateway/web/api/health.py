@@ -5,12 +5,13 @@ from typing import Literal
 
 from fastapi import APIRouter, Response
 
-from gateway.alerts.silence import BASE_TOPIC
 from gateway.integrations.metrics import render_metrics
-from gateway.store import incident_history, schema
+from gateway.monitors.silence import BASE_TOPIC
+from gateway.store import schema
+from gateway.store.alerts import incident_history
 from gateway.store.database import StoreError
-from gateway.web.api.inputs import TheSite
-from gateway.web.site import Site
+from gateway.web.api.inputs import App
+from gateway.web.context import AppContext
 
 router = APIRouter()
 
@@ -23,7 +24,7 @@ class Health:
     problems: list[str]
 
 
-def unrecorded_problems(site: Site) -> list[str]:
+def unrecorded_problems(site: AppContext) -> list[str]:
     """Those that no stored incident can tell of."""
     if site.stalled_for and site.stalled_for() > STALLED_AFTER:
         return ["readings are not being handled"]
@@ -32,7 +33,7 @@ def unrecorded_problems(site: Site) -> list[str]:
 
 @router.get("/healthz", responses={503: {"model": Health}})
 @router.head("/healthz", include_in_schema=False)
-def healthz(site: TheSite, response: Response) -> Health:
+def healthz(site: App, response: Response) -> Health:
     """Whether readings can come in and be stored. It needs no password, so it names nothing."""
     problems, columns = unrecorded_problems(site), schema.incidents.c
     try:
@@ -47,7 +48,7 @@ def healthz(site: TheSite, response: Response) -> Health:
 
 
 @router.get("/metrics", response_class=Response)
-def metrics(site: TheSite) -> Response:
+def metrics(site: App) -> Response:
     """For Prometheus."""
     with site.database.reading() as connection:
         body, content_type = render_metrics(connection, site.config, site.clock())

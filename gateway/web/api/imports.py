@@ -7,17 +7,17 @@ from typing import Annotated, Any
 from fastapi import APIRouter, HTTPException, Query, Request
 from pydantic import ConfigDict
 
+from gateway import imports
 from gateway.clock.json_time import Moment
 from gateway.errors import MotewatchError
-from gateway.pipeline import imports
 from gateway.pipeline.replay import ReplayOptions
 from gateway.sources.files import InputFile
 from gateway.sources.tables import TableOptions
-from gateway.store import typed_text
-from gateway.web.api.inputs import Body, Id, TheSite, read_time
+from gateway.store.farm import typed_text
+from gateway.web.api.inputs import App, Body, Id, read_time
+from gateway.web.context import AppContext, NotFoundError
 from gateway.web.inbox import Upload
-from gateway.web.previews import Preview
-from gateway.web.site import NotFoundError, Site
+from gateway.web.previews import UploadPreview
 from gateway.web.uploads import save_upload
 
 router = APIRouter()
@@ -63,20 +63,22 @@ class ListedImport:
     id: int
     names: list[str]
     submitted: Moment
-    state: imports.State
+    state: imports.ImportState
     progress: float
     is_finished: bool
     nodes: list[str]
     result: dict[str, Any]
 
 
-def one_upload(site: Site, number: str) -> Upload:
+def one_upload(site: AppContext, number: str) -> Upload:
     if (upload := site.inbox.find(number)) is None:
         raise NotFoundError(_GONE)
     return upload
 
 
-def preview_of(site: Site, upload: Upload, answers: Answers) -> tuple[ReplayOptions, Preview]:
+def preview_of(
+    site: AppContext, upload: Upload, answers: Answers
+) -> tuple[ReplayOptions, UploadPreview]:
     given = answers.model_dump(include=set(Answers.model_fields) - {"start"})
     with site.reading() as farm:
         config, start = farm.config, read_time(farm, answers.start) if answers.start else None
@@ -94,7 +96,7 @@ def _listed(job: imports.Import) -> ListedImport:
 
 
 @router.post("/uploads", status_code=201)
-async def upload_file(site: TheSite, request: Request, name: str = "upload") -> Uploaded:
+async def upload_file(site: App, request: Request, name: str = "upload") -> Uploaded:
     """The body is the file. It is kept for an hour, and nothing of it is stored yet."""
     upload = Upload(typed_text.checked_text("a file's name", name, 120) or "upload")
     try:
@@ -107,13 +109,13 @@ async def upload_file(site: TheSite, request: Request, name: str = "upload") -> 
 
 
 @router.get("/uploads/{upload}")
-def preview_upload(site: TheSite, upload: str, answers: Annotated[Answers, Query()]) -> Preview:
+def preview_upload(site: App, upload: str, answers: Annotated[Answers, Query()]) -> UploadPreview:
     """How it would be read. Answer a `question` by giving a choice's `option` its `value`."""
     return preview_of(site, one_upload(site, upload), answers)[1]
 
 
 @router.post("/imports", status_code=202)
-def start_import(site: TheSite, asked: Importing) -> ListedImport:
+def start_import(site: App, asked: Importing) -> ListedImport:
     upload = one_upload(site, asked.upload)
     options, preview = preview_of(site, upload, asked)
     if preview.question:
@@ -131,13 +133,13 @@ def start_import(site: TheSite, asked: Importing) -> ListedImport:
 
 
 @router.get("/imports")
-def list_imports(site: TheSite) -> list[ListedImport]:
+def list_imports(site: App) -> list[ListedImport]:
     """Newest first."""
     return list(map(_listed, imports.every(site.database)))
 
 
 @router.get("/imports/{number}")
-def get_import(site: TheSite, number: Id) -> ListedImport:
+def get_import(site: App, number: Id) -> ListedImport:
     for job in list_imports(site):
         if job.id == number:
             return job
@@ -145,7 +147,7 @@ def get_import(site: TheSite, number: Id) -> ListedImport:
 
 
 @router.post("/imports/{number}/undo", status_code=202)
-def undo_import(site: TheSite, number: Id, asked: Undoing | None = None) -> ListedImport:
+def undo_import(site: App, number: Id, asked: Undoing | None = None) -> ListedImport:
     """It stops one that is under way, too."""
     try:
         despite = bool(asked and asked.despite_batches)

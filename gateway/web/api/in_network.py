@@ -6,14 +6,14 @@ from fastapi import APIRouter
 
 from gateway.clock.json_time import Moment
 from gateway.motes.in_network import latest_findings
-from gateway.web.api.inputs import TheSite
-from gateway.web.site import Snapshot
+from gateway.web.api.inputs import App
+from gateway.web.context import RequestContext
 
 router = APIRouter()
 
 
 @dataclass(frozen=True)
-class Cluster:
+class ListedCluster:
     # None if it holds several nodes' samples.
     node: str | None
     samples: int
@@ -35,17 +35,19 @@ class Sphere:
 
 @dataclass(frozen=True)
 class Findings:
-    clusters: list[Cluster]
+    clusters: list[ListedCluster]
     spheres: list[Sphere]
 
 
-def findings_of(farm: Snapshot) -> Findings:
+def findings_of(farm: RequestContext) -> Findings:
     clusters, spheres = latest_findings(farm.connection, farm.config)
-    return Findings([Cluster(*each) for each in clusters], [Sphere(*each) for each in spheres])
+    return Findings(
+        [ListedCluster(*each) for each in clusters], [Sphere(*each) for each in spheres]
+    )
 
 
 @router.get("/in-network")
-def in_network(site: TheSite) -> Findings:
+def in_network(site: App) -> Findings:
     """The last window of clusters, and of each mote's quarter-sphere."""
     with site.reading() as farm:
         return findings_of(farm)

@@ -14,13 +14,15 @@ from gateway.detect.default.inspect import neighbours_in
 from gateway.detect.verdict import Kind, Severity
 from gateway.errors import MotewatchError
 from gateway.sensors.quantities import BATTERY
-from gateway.store import incident_history, replies, schema, series
-from gateway.store.queries import Selection
-from gateway.store.requests import Action
+from gateway.store import schema
+from gateway.store.alerts import acknowledgements, incident_history
+from gateway.store.farm.requests import RequestKind
+from gateway.store.readings import series
+from gateway.store.readings.queries import Selection
 from gateway.web.api.asking import Answer, ask_pipeline
 from gateway.web.api.charts import model_of
-from gateway.web.api.inputs import LARGEST_ID, Body, Id, TheSite, read_span
-from gateway.web.site import NotFoundError, Snapshot
+from gateway.web.api.inputs import LARGEST_ID, App, Body, Id, read_span
+from gateway.web.context import NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -28,7 +30,7 @@ MOST_NEIGHBOURS = 4
 
 
 @dataclass(slots=True)
-class Incident:
+class ListedIncident:
     id: int
     node: str | None
     zone: str | None
@@ -47,7 +49,7 @@ class Incident:
 
 
 @dataclass(frozen=True)
-class Note:
+class ListedNote:
     id: int
     time: Moment
     text: str
@@ -64,13 +66,13 @@ class Evidence:
 
 
 @dataclass(slots=True)
-class IncidentInFull(Incident):
-    notes: list[Note]
+class IncidentInFull(ListedIncident):
+    notes: list[ListedNote]
     evidence: list[Evidence]
 
 
 @dataclass(frozen=True)
-class Snooze:
+class ListedSnooze:
     scope: Literal["node", "zone"]
     subject: str
     until: Moment
@@ -90,7 +92,7 @@ class Search(Body):
     limit: int = Field(1000, ge=1, le=10_000)
 
 
-class Noting(Body):
+class NewIncidentNote(Body):
     text: str
 
 
@@ -102,11 +104,11 @@ class Snoozing(Body):
     overheating: bool = False
 
 
-def search_incidents(farm: Snapshot, search: Search) -> list[Incident]:
+def search_incidents(farm: RequestContext, search: Search) -> list[ListedIncident]:
     return _find(farm, conditions_of(farm, search), search.limit)
 
 
-def conditions_of(farm: Snapshot, search: Search) -> list[ColumnElement[bool]]:
+def conditions_of(farm: RequestContext, search: Search) -> list[ColumnElement[bool]]:
     columns = schema.incidents.c
     span = read_span(farm, search.since, search.until)
     conditions = Selection((), *span).on(columns.node, columns.opened)
@@ -121,39 +123,39 @@ def conditions_of(farm: Snapshot, search: Search) -> list[ColumnElement[bool]]:
     return conditions
 
 
-def open_incidents(farm: Snapshot) -> list[Incident]:
+def open_incidents(farm: RequestContext) -> list[ListedIncident]:
     """The gravest first, then the newest."""
     found = _find(farm, [schema.incidents.c.closed.is_(None)], None)
     return sorted(found, key=lambda incident: (-incident.severity.rank, not incident.overheating))
 
 
-def one_incident(farm: Snapshot, number: int) -> Incident:
+def one_incident(farm: RequestContext, number: int) -> ListedIncident:
     for incident in _find(farm, [schema.incidents.c.id == number], 1):
         return incident
     raise NotFoundError(f"there is no incident {number}")
 
 
-def incident_in_full(farm: Snapshot, number: int) -> IncidentInFull:
+def incident_in_full(farm: RequestContext, number: int) -> IncidentInFull:
     incident = one_incident(farm, number)
     return IncidentInFull(
-        **{name: getattr(incident, name) for name in Incident.__dataclass_fields__},
-        notes=[Note(*note) for note in replies.notes_of(farm.connection, number)],
+        **{name: getattr(incident, name) for name in ListedIncident.__dataclass_fields__},
+        notes=[ListedNote(*note) for note in acknowledgements.notes_of(farm.connection, number)],
         evidence=_evidence(farm, incident),
     )
 
 
-def snoozes_in_force(farm: Snapshot) -> list[Snooze]:
+def snoozes_in_force(farm: RequestContext) -> list[ListedSnooze]:
     asked = farm.connection, farm.clock_time
-    named = replies.overheating_snoozes(*asked)
-    return [Snooze(*snooze, snooze in named) for snooze in replies.snoozes(*asked)]
+    named = acknowledgements.overheating_snoozes(*asked)
+    return [ListedSnooze(*snooze, snooze in named) for snooze in acknowledgements.snoozes(*asked)]
 
 
 def _find(
-    farm: Snapshot, conditions: list[ColumnElement[bool]], most: int | None
-) -> list[Incident]:
-    seen = replies.acknowledgements(farm.connection)
+    farm: RequestContext, conditions: list[ColumnElement[bool]], most: int | None
+) -> list[ListedIncident]:
+    seen = acknowledgements.acknowledgements(farm.connection)
     return [
-        Incident(
+        ListedIncident(
             i.id,
             i.node,
             i.zone,
@@ -173,7 +175,7 @@ def _find(
     ]
 
 
-def _evidence(farm: Snapshot, incident: Incident) -> list[Evidence]:
+def _evidence(farm: RequestContext, incident: ListedIncident) -> list[Evidence]:
     if (node := incident.node) is None:
         return []
     known = sorted(series.channel_ids(farm.connection), key=lambda key: (len(key[0]), key[0]))
@@ -201,7 +203,7 @@ def _evidence(farm: Snapshot, incident: Incident) -> list[Evidence]:
 
 
 def _neighbours(
-    farm: Snapshot, node: str, channel: str, others: list[str], time: float
+    farm: RequestContext, node: str, channel: str, others: list[str], time: float
 ) -> list[str]:
     """Those that the detector compares it with, or else those that were then in its zone."""
     zones = {each: farm.history.zone_at(each, time) for each in (node, *others)}
@@ -216,59 +218,63 @@ def _neighbours(
 
 
 @router.get("/incidents")
-def list_incidents(site: TheSite, search: Annotated[Search, Query()]) -> list[Incident]:
+def list_incidents(site: App, search: Annotated[Search, Query()]) -> list[ListedIncident]:
     """Newest first."""
     with site.reading() as farm:
         return search_incidents(farm, search)
 
 
 @router.get("/incidents/{number}")
-def get_incident(site: TheSite, number: Id) -> IncidentInFull:
+def get_incident(site: App, number: Id) -> IncidentInFull:
     with site.reading() as farm:
         return incident_in_full(farm, number)
 
 
 @router.post("/incidents/{number}/acknowledge")
-def acknowledge(site: TheSite, number: Id) -> Incident:
+def acknowledge(site: App, number: Id) -> ListedIncident:
     """Stop its reminders, unless it escalates."""
     with site.writing() as farm:
-        replies.acknowledge(farm.connection, one_incident(farm, number).id, farm.clock_time)
+        acknowledgements.acknowledge(
+            farm.connection, one_incident(farm, number).id, farm.clock_time
+        )
         return one_incident(farm, number)
 
 
 @router.post("/incidents/{number}/notes", status_code=201)
-def add_note(site: TheSite, number: Id, note: Noting) -> Note:
+def add_note(site: App, number: Id, note: NewIncidentNote) -> ListedNote:
     with site.writing() as farm:
         one_incident(farm, number)
-        return Note(*replies.add_note(farm.connection, number, note.text, farm.clock_time))
+        return ListedNote(
+            *acknowledgements.add_note(farm.connection, number, note.text, farm.clock_time)
+        )
 
 
 @router.post("/incidents/{number}/normal")
-def mark_normal(site: TheSite, number: Id) -> Answer:
+def mark_normal(site: App, number: Id) -> Answer:
     """Close it, and learn that such readings are normal."""
     with site.reading() as farm:
         if one_incident(farm, number).closed is not None:
             raise MotewatchError(f"incident {number} is closed already")
-    answer = ask_pipeline(site, Action.MARK_NORMAL, str(number))
+    answer = ask_pipeline(site, RequestKind.MARK_NORMAL, str(number))
     if answer.done:
         with site.reading() as farm:
-            replies.check_closed(farm.connection, number)
+            acknowledgements.check_closed(farm.connection, number)
     return answer
 
 
 @router.get("/snoozes")
-def list_snoozes(site: TheSite) -> list[Snooze]:
+def list_snoozes(site: App) -> list[ListedSnooze]:
     with site.reading() as farm:
         return snoozes_in_force(farm)
 
 
 @router.post("/snoozes", status_code=201)
-def snooze(site: TheSite, asked: Snoozing) -> Snooze:
+def snooze(site: App, asked: Snoozing) -> ListedSnooze:
     """Hold back messages about one node or one zone."""
     with site.writing() as farm:
         now = farm.clock_time
         until = now + asked.hours * HOUR
-        made = replies.snooze(
+        made = acknowledgements.snooze(
             farm.connection,
             site.config,
             now,
@@ -277,10 +283,10 @@ def snooze(site: TheSite, asked: Snoozing) -> Snooze:
             zone=asked.zone,
             overheating=asked.overheating,
         )
-        return Snooze(*made, asked.overheating)
+        return ListedSnooze(*made, asked.overheating)
 
 
 @router.delete("/snoozes", status_code=204)
-def end_snooze(site: TheSite, node: str | None = None, zone: str | None = None) -> None:
+def end_snooze(site: App, node: str | None = None, zone: str | None = None) -> None:
     with site.writing() as farm:
-        replies.end_snooze(farm.connection, node=node, zone=zone)
+        acknowledgements.end_snooze(farm.connection, node=node, zone=zone)

@@ -7,18 +7,18 @@ from fastapi import Depends, Path, Request
 from pydantic import BaseModel, ConfigDict
 
 from gateway.errors import MotewatchError
-from gateway.web.site import Site, Snapshot
+from gateway.web.context import AppContext, RequestContext
 
 LARGEST_ID = 2**31 - 1
 _YEARS = range(1900, 2200)
 
 
-async def _site(request: Request) -> Site:
-    site: Site = request.app.state.site
+async def _site(request: Request) -> AppContext:
+    site: AppContext = request.app.state.site
     return site
 
 
-TheSite = Annotated[Site, Depends(_site)]
+App = Annotated[AppContext, Depends(_site)]
 Id = Annotated[int, Path(ge=1, le=LARGEST_ID)]
 
 
@@ -26,7 +26,7 @@ class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
 
 
-def read_time(farm: Snapshot, text: str) -> float:
+def read_time(farm: RequestContext, text: str) -> float:
     """An ISO 8601 time. Without an offset it is on the farm's clock, as a form sends it."""
     try:
         moment = datetime.fromisoformat(text.strip().upper())
@@ -38,7 +38,7 @@ def read_time(farm: Snapshot, text: str) -> float:
 
 
 def read_span(
-    farm: Snapshot, since: str | None, until: str | None
+    farm: RequestContext, since: str | None, until: str | None
 ) -> tuple[float | None, float | None]:
     start, end = (read_time(farm, text) if text else None for text in (since, until))
     if start is not None and end is not None and start >= end:

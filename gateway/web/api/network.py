@@ -7,14 +7,16 @@ from typing import Literal
 from fastapi import APIRouter
 from sqlalchemy import func, select
 
-from gateway.alerts.outbox import State
-from gateway.alerts.silence import BASE_TOPIC
 from gateway.clock.json_time import Moment
-from gateway.store import incident_history, queries, schema
+from gateway.monitors.silence import BASE_TOPIC
+from gateway.notify.outbox import MessageState
+from gateway.store import schema
+from gateway.store.alerts import incident_history
 from gateway.store.changes import NodeRecord
+from gateway.store.readings import queries
 from gateway.views.status import grouped_counters, loss_of
-from gateway.web.api.inputs import TheSite
-from gateway.web.site import Snapshot
+from gateway.web.api.inputs import App
+from gateway.web.context import RequestContext
 from gateway.wire import motewatch
 from gateway.wire.dialects import parse_packet
 from gateway.wire.packet import Dialect
@@ -38,7 +40,7 @@ class BaseStation:
 
 
 @dataclass(frozen=True)
-class Route:
+class TreeNode:
     """A node in the routing tree. Each follows its parent or an earlier sibling's branch."""
 
     node: str
@@ -76,7 +78,7 @@ class Deliveries:
 @dataclass(frozen=True)
 class Network:
     base_station: BaseStation
-    routes: list[Route]
+    routes: list[TreeNode]
     frames: dict[str, int]
     packets: dict[str, int]
     dropped: dict[str, int]
@@ -84,7 +86,7 @@ class Network:
     notifications: Deliveries
 
 
-def network_of(farm: Snapshot) -> Network:
+def network_of(farm: RequestContext) -> Network:
     counters, base = grouped_counters(farm.connection), base_station(farm)
     return Network(
         base,
@@ -97,7 +99,7 @@ def network_of(farm: Snapshot) -> Network:
     )
 
 
-def base_station(farm: Snapshot) -> BaseStation:
+def base_station(farm: RequestContext) -> BaseStation:
     incidents, packets = schema.incidents.c, schema.packets.c
     conditions = incidents.closed.is_(None), incidents.topic == BASE_TOPIC
     lost = next(iter(incident_history.newest(farm.connection, conditions, 1)), None)
@@ -112,7 +114,7 @@ def base_station(farm: Snapshot) -> BaseStation:
     )
 
 
-def _last_heartbeat(farm: Snapshot) -> dict[str, int | float | str]:
+def _last_heartbeat(farm: RequestContext) -> dict[str, int | float | str]:
     packets = schema.packets.c
     newest = farm.connection.scalar(select(func.max(packets.id))) or 0
     query = select(packets.dialect, packets.data).filter_by(node=None, format=motewatch.FORMAT)
@@ -124,21 +126,21 @@ def _last_heartbeat(farm: Snapshot) -> dict[str, int | float | str]:
     return {}
 
 
-def routing_tree(nodes: list[NodeRecord], base: str) -> list[Route]:
+def routing_tree(nodes: list[NodeRecord], base: str) -> list[TreeNode]:
     """Every node once, even where stale parents form a loop."""
     children = defaultdict(list)
     for node in nodes:
         children[node.parent].append(node)
     heard = {node.id for node in nodes}
     tops = sorted(nodes, key=lambda n: (base not in (n.id, n.parent), n.parent in heard))
-    routes: dict[str, Route] = {}
+    routes: dict[str, TreeNode] = {}
     for top in tops:
         stack = [(top, 0)]
         while stack:
             node, depth = stack.pop()
             if node.id in routes:
                 continue
-            routes[node.id] = Route(
+            routes[node.id] = TreeNode(
                 node.id,
                 node.parent,
                 depth,
@@ -151,25 +153,29 @@ def routing_tree(nodes: list[NodeRecord], base: str) -> list[Route]:
     return list(routes.values())
 
 
-def deliveries(farm: Snapshot) -> Deliveries:
+def deliveries(farm: RequestContext) -> Deliveries:
     connection, table = farm.connection, schema.outbox
-    counts = {state: queries.count(connection, table, state=state.value) for state in State}
-    failed = select(func.count()).where(table.c.state == State.WAITING, table.c.error.is_not(None))
+    counts = {state: queries.count(connection, table, state=state.value) for state in MessageState}
+    failed = select(func.count()).where(
+        table.c.state == MessageState.WAITING, table.c.error.is_not(None)
+    )
     columns = table.c[
         "id", "incident_id", "target", "created", "title", "state", "attempts", "error"
     ]
-    query = select(*columns).where(table.c.state.in_((State.WAITING, State.ABANDONED)))
+    query = select(*columns).where(
+        table.c.state.in_((MessageState.WAITING, MessageState.ABANDONED))
+    )
     query = query.order_by(table.c.state.desc(), table.c.id.desc()).limit(_MOST_MESSAGES)
     return Deliveries(
-        counts[State.SENT],
-        counts[State.WAITING],
+        counts[MessageState.SENT],
+        counts[MessageState.WAITING],
         connection.execute(failed).scalar_one(),
-        counts[State.ABANDONED],
+        counts[MessageState.ABANDONED],
         [Undelivered(*row) for row in connection.execute(query)],
     )
 
 
 @router.get("/network")
-def get_network(site: TheSite) -> Network:
+def get_network(site: App) -> Network:
     with site.reading() as farm:
         return network_of(farm)

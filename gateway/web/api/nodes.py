@@ -7,20 +7,22 @@ from typing import Literal
 from fastapi import APIRouter
 from sqlalchemy import select
 
-from gateway.alerts.incidents import OVERHEATING
-from gateway.alerts.silence import BASE_TOPIC
 from gateway.clock.json_time import Moment
 from gateway.clock.times import HOUR
-from gateway.compost import keeping
+from gateway.compost import lifecycle
 from gateway.detect.verdict import Flag, Kind, Severity
+from gateway.incidents.book import OVERHEATING
+from gateway.monitors.silence import BASE_TOPIC
 from gateway.sensors.quantities import BATTERY, is_restless, quantity_of
-from gateway.store import mote_commands, operator, placing, queries, schema, series, typed_text
+from gateway.store import schema
 from gateway.store.changes import NodeRecord
-from gateway.store.requests import Action
+from gateway.store.farm import mote_commands, placing, settings, typed_text
+from gateway.store.farm.requests import RequestKind
+from gateway.store.readings import queries, series
 from gateway.views.status import loss_of
 from gateway.web.api.asking import Answer, ask_pipeline
-from gateway.web.api.inputs import Body, TheSite, read_time
-from gateway.web.site import NotFoundError, Snapshot
+from gateway.web.api.inputs import App, Body, read_time
+from gateway.web.context import NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -71,7 +73,7 @@ class Node:
 class Command:
     id: int
     description: str
-    state: mote_commands.State
+    state: mote_commands.CommandState
     created: Moment
     confirmed: Moment | None
     reason: str | None
@@ -91,11 +93,11 @@ class Resetting(Body):
     node: str
 
 
-def all_nodes(farm: Snapshot) -> list[Node]:
+def all_nodes(farm: RequestContext) -> list[Node]:
     return _describe(farm, queries.nodes(farm.connection), series.newest(farm.connection))
 
 
-def some_nodes(farm: Snapshot, nodes: list[str]) -> list[Node]:
+def some_nodes(farm: RequestContext, nodes: list[str]) -> list[Node]:
     rows = farm.connection.execute(select(schema.nodes).where(schema.nodes.c.id.in_(nodes)))
     records = sorted(
         (NodeRecord(**row) for row in rows.mappings()), key=lambda n: (len(n.id), n.id)
@@ -103,19 +105,19 @@ def some_nodes(farm: Snapshot, nodes: list[str]) -> list[Node]:
     return _describe(farm, records, series.newest(farm.connection, nodes))
 
 
-def one_node(farm: Snapshot, node: str) -> Node:
+def one_node(farm: RequestContext, node: str) -> Node:
     record = node_record(farm, node)
     return _describe(farm, [record], series.newest(farm.connection, [node]))[0]
 
 
-def node_record(farm: Snapshot, node: str) -> NodeRecord:
+def node_record(farm: RequestContext, node: str) -> NodeRecord:
     query = select(schema.nodes).filter_by(id=typed_text.checked_text("a node's id", node, 1000))
     if (row := farm.connection.execute(query).mappings().first()) is None:
         raise NotFoundError(f"there is no node {node}")
     return NodeRecord(**row)
 
 
-def commands_for(farm: Snapshot, node: str) -> list[Command]:
+def commands_for(farm: RequestContext, node: str) -> list[Command]:
     return [
         Command(c.id, c.description, c.state, c.created, c.confirmed, c.reason)
         for age, c in enumerate(mote_commands.commands_of(farm.connection, node))
@@ -123,7 +125,9 @@ def commands_for(farm: Snapshot, node: str) -> list[Command]:
     ]
 
 
-def _describe(farm: Snapshot, records: list[NodeRecord], newest: list[series.Newest]) -> list[Node]:
+def _describe(
+    farm: RequestContext, records: list[NodeRecord], newest: list[series.Newest]
+) -> list[Node]:
     latest: dict[str, dict[str, Latest]] = defaultdict(dict)
     for reading in newest:
         latest[reading.node][reading.channel] = _latest(reading)
@@ -156,7 +160,7 @@ def _describe(farm: Snapshot, records: list[NodeRecord], newest: list[series.New
 
 
 def _mark_stale(
-    farm: Snapshot, records: list[NodeRecord], latest: dict[str, dict[str, Latest]]
+    farm: RequestContext, records: list[NodeRecord], latest: dict[str, dict[str, Latest]]
 ) -> None:
     silences = select(schema.incidents.c.node).filter_by(kind=Kind.SILENT.value, closed=None)
     silent, now = set(farm.connection.scalars(silences)), farm.now
@@ -168,7 +172,7 @@ def _mark_stale(
             last.stale = record.id in silent or now - last.time > longest
 
 
-def _settled_states(farm: Snapshot) -> dict[str | None, State]:
+def _settled_states(farm: RequestContext) -> dict[str | None, State]:
     table = schema.incidents
     query = select(table.c.node, table.c.severity).where(table.c.closed.is_(None))
     found = farm.connection.execute(query).all()
@@ -214,27 +218,27 @@ def _latest(reading: series.Newest) -> Latest:
 
 
 @router.get("/nodes")
-def list_nodes(site: TheSite, zone: str | None = None) -> list[Node]:
+def list_nodes(site: App, zone: str | None = None) -> list[Node]:
     with site.reading() as farm:
         zone = zone and farm.zone_spelt(zone)
         return [node for node in all_nodes(farm) if zone in (None, node.zone)]
 
 
 @router.get("/nodes/{node:path}")
-def get_node(site: TheSite, node: str) -> Node:
+def get_node(site: App, node: str) -> Node:
     with site.reading() as farm:
         return one_node(farm, node)
 
 
 @router.patch("/nodes/{node:path}")
-def name_node(site: TheSite, node: str, naming: Naming) -> Node:
+def name_node(site: App, node: str, naming: Naming) -> Node:
     with site.writing() as farm:
         node_record(farm, node)
-        keeping.keep_finished(farm.connection, farm.config)
+        lifecycle.keep_finished(farm.connection, farm.config)
         asked = farm.connection, site.config, node
         at = read_time(farm, naming.since) if naming.since else None
         if naming.name is not None:
-            operator.set_node(farm.connection, node, name=naming.name)
+            settings.set_node(farm.connection, node, name=naming.name)
         # The form sends the zone that a retired node still has with every new name.
         retired = (own := farm.config.nodes.get(node)) and own.retired
         if naming.retired:
@@ -247,15 +251,15 @@ def name_node(site: TheSite, node: str, naming: Naming) -> Node:
 
 
 @router.get("/commands")
-def list_commands(site: TheSite, node: str) -> list[Command]:
+def list_commands(site: App, node: str) -> list[Command]:
     """Commands to one mote, newest first."""
     with site.reading() as farm:
         return commands_for(farm, node_record(farm, node).id)
 
 
 @router.post("/resets")
-def reset_node(site: TheSite, resetting: Resetting) -> Answer:
+def reset_node(site: App, resetting: Resetting) -> Answer:
     """Close a node's incidents and learn it afresh, as after replacing its probe."""
     with site.reading() as farm:
         node = node_record(farm, resetting.node).id
-    return ask_pipeline(site, Action.RESET, node)
+    return ask_pipeline(site, RequestKind.RESET, node)

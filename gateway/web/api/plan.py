@@ -9,13 +9,13 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from gateway.sensors.quantities import quantity_of
-from gateway.store import plan
+from gateway.store.farm import plan
 from gateway.views.display import Display
 from gateway.web.api import nodes
-from gateway.web.api.inputs import Body, TheSite
+from gateway.web.api.inputs import App, Body
 from gateway.web.api.network import base_station
+from gateway.web.context import AppContext, NotFoundError, RequestContext
 from gateway.web.pictures import LARGEST_PICTURE, redraw
-from gateway.web.site import NotFoundError, Site, Snapshot
 from gateway.web.uploads import save_upload
 
 router = APIRouter()
@@ -58,7 +58,7 @@ class Spot(Body):
     y: float = Field(ge=0, le=1)
 
 
-def backdrop(farm: Snapshot) -> Backdrop | None:
+def backdrop(farm: RequestContext) -> Backdrop | None:
     outline = plan.picture_outline(farm.connection)
     return Backdrop(f"/api/plan/picture?v={outline[0]}", *outline[1:]) if outline else None
 
@@ -78,7 +78,7 @@ def _pin(node: nodes.Node, channel: str | None, show: Display) -> Pin:
 
 
 @router.get("/plan")
-def get_plan(site: TheSite, channel: str | None = None) -> Plan:
+def get_plan(site: App, channel: str | None = None) -> Plan:
     """Every node that is not retired."""
     with site.reading() as farm:
         show, spots = Display(farm.config, farm.now), plan.spots(farm.connection)
@@ -95,21 +95,21 @@ def get_plan(site: TheSite, channel: str | None = None) -> Plan:
 
 
 @router.put("/plan/nodes/{node:path}", status_code=204)
-def place_node(site: TheSite, node: str, spot: Spot) -> None:
+def place_node(site: App, node: str, spot: Spot) -> None:
     with site.writing() as farm:
         known = node if node == plan.BASE_STATION else nodes.node_record(farm, node).id
         plan.place(farm.connection, known, (spot.x, spot.y))
 
 
 @router.delete("/plan/nodes/{node:path}", status_code=204)
-def take_off_the_map(site: TheSite, node: str) -> None:
+def take_off_the_map(site: App, node: str) -> None:
     with site.writing() as farm:
         known = node if node == plan.BASE_STATION else nodes.node_record(farm, node).id
         plan.place(farm.connection, known, None)
 
 
 @router.get("/plan/picture", response_class=Response)
-def get_picture(site: TheSite, v: str = "") -> Response:
+def get_picture(site: App, v: str = "") -> Response:
     """With its version `v`, a browser may keep it."""
     with site.database.reading() as connection:
         if (picture := plan.picture(connection)) is None:
@@ -120,20 +120,20 @@ def get_picture(site: TheSite, v: str = "") -> Response:
 
 
 @router.put("/plan/picture", status_code=204)
-async def set_picture(site: TheSite, request: Request) -> None:
+async def set_picture(site: App, request: Request) -> None:
     """The body is a PNG, JPEG or WebP file. Nodes keep their spots."""
     with tempfile.TemporaryDirectory() as folder:
         await save_upload(request, file := Path(folder) / "picture", LARGEST_PICTURE)
         await run_in_threadpool(_store_picture, site, file)
 
 
-def _store_picture(site: Site, file: Path) -> None:
+def _store_picture(site: AppContext, file: Path) -> None:
     picture = redraw(file)
     with site.database.writing() as connection:
         plan.set_picture(connection, picture)
 
 
 @router.delete("/plan/picture", status_code=204)
-def remove_picture(site: TheSite) -> None:
+def remove_picture(site: App) -> None:
     with site.database.writing() as connection:
         plan.set_picture(connection, None)

@@ -7,29 +7,31 @@ from typing import Any, Literal
 from fastapi import APIRouter
 from pydantic import Field, ValidationError
 
-from gateway.alerts.units import from_shown
 from gateway.clock.times import MINUTE
-from gateway.compost import keeping
+from gateway.compost import lifecycle
 from gateway.config.errors import explain
-from gateway.config.history import Subject
+from gateway.config.farm_history import Subject
 from gateway.detect.verdict import Kind
 from gateway.errors import MotewatchError
-from gateway.motes import wishes
+from gateway.motes import command_requests
 from gateway.motes.roster import named_motes
 from gateway.sensors.conversions import CONVERSIONS
 from gateway.sensors.inputs import InputSettings, Sensor
 from gateway.sensors.quantities import quantity_of
+from gateway.sensors.shown_units import from_shown
 from gateway.sensors.trimming import trimmed
 from gateway.sensors.units import TemperatureUnit
-from gateway.store import mote_commands, operator, placing, series
-from gateway.store.node_inputs import last_sightings
+from gateway.store.farm import mote_commands, placing
+from gateway.store.farm import settings as farm_settings
+from gateway.store.readings import series
+from gateway.store.readings.node_inputs import last_sightings
 from gateway.views.display import Display
 from gateway.web.api.asking import await_requests
 from gateway.web.api.charts import channel_id
-from gateway.web.api.inputs import Body, Id, TheSite, read_time
+from gateway.web.api.inputs import App, Body, Id, read_time
 from gateway.web.api.nodes import Command, commands_for, importance, node_record
+from gateway.web.context import AppContext, NotFoundError, RequestContext
 from gateway.web.recomputing import Recomputation
-from gateway.web.site import NotFoundError, Site, Snapshot
 from gateway.wire.codec import Mode
 
 router = APIRouter()
@@ -73,7 +75,7 @@ class InputChange(Reach):
     position: str = Field("", max_length=30)
 
 
-class Point(Body):
+class TrimPoint(Body):
     value: float
     # What the probe showed. Left out, it is the probe's reading at `time`, or now.
     shown: float | None = None
@@ -82,7 +84,7 @@ class Point(Body):
 
 class Trim(Reach):
     input: str
-    points: list[Point] = Field(min_length=1, max_length=2)
+    points: list[TrimPoint] = Field(min_length=1, max_length=2)
     unit: TemperatureUnit = "C"
 
 
@@ -94,8 +96,8 @@ class Wanted(Body):
     status: bool = False
 
 
-def inputs_of(farm: Snapshot, node: str) -> list[ListedInput]:
-    settings, own = farm.config.inputs_of(node), operator.console_inputs(farm.connection, node)
+def inputs_of(farm: RequestContext, node: str) -> list[ListedInput]:
+    settings, own = farm.config.inputs_of(node), farm_settings.console_inputs(farm.connection, node)
     found = [
         ListedInput(
             name,
@@ -112,7 +114,7 @@ def inputs_of(farm: Snapshot, node: str) -> list[ListedInput]:
     return sorted(found, key=lambda item: importance(item.channel or ""))
 
 
-def _one_input(farm: Snapshot, node: str, name: str) -> ListedInput:
+def _one_input(farm: RequestContext, node: str, name: str) -> ListedInput:
     every = inputs_of(farm, node_record(farm, node).id)
     for item in every:
         if item.name == name:
@@ -142,7 +144,7 @@ def _merged(item: ListedInput, asked: InputChange) -> InputSettings:
         raise MotewatchError(explain(error, InputSettings)) from None
 
 
-def _shown_at(farm: Snapshot, node: str, channel: str, text: str) -> float:
+def _shown_at(farm: RequestContext, node: str, channel: str, text: str) -> float:
     show, time = Display(farm.config, farm.now), read_time(farm, text) if text else farm.now
     number = channel_id(farm, node, channel)
     near = series.points(farm.connection, number, time - NEAR_IN_TIME, time + NEAR_IN_TIME)
@@ -162,22 +164,22 @@ def _shown_at(farm: Snapshot, node: str, channel: str, text: str) -> float:
     return value
 
 
-def _start_of(farm: Snapshot, reach: Reach) -> float | None:
+def _start_of(farm: RequestContext, reach: Reach) -> float | None:
     if bool(reach.since) != (reach.past == "since"):
         raise MotewatchError("to apply it from a time, choose that and give the time")
     return read_time(farm, reach.since) if reach.since else None
 
 
 def _apply(
-    site: Site, farm: Snapshot, reach: Reach, name: str, settings: InputSettings | None
+    site: AppContext, farm: RequestContext, reach: Reach, name: str, settings: InputSettings | None
 ) -> float | None:
     site.recomputer.check_idle()
-    keeping.keep_finished(farm.connection, farm.config)
+    lifecycle.keep_finished(farm.connection, farm.config)
     placing.calibrate(farm.connection, site.config, reach.node, {name: settings})
     return _start_of(farm, reach)
 
 
-def _follow_up(site: Site, reach: Reach, since: float | None) -> list[ListedInput]:
+def _follow_up(site: AppContext, reach: Reach, since: float | None) -> list[ListedInput]:
     if reach.past != "none":
         # Until the gateway has taken the change up, it stores readings by the old calibration.
         await_requests(site)
@@ -186,13 +188,13 @@ def _follow_up(site: Site, reach: Reach, since: float | None) -> list[ListedInpu
 
 
 @router.get("/inputs")
-def list_inputs(site: TheSite, node: str) -> list[ListedInput]:
+def list_inputs(site: App, node: str) -> list[ListedInput]:
     with site.reading() as farm:
         return inputs_of(farm, node_record(farm, node).id)
 
 
 @router.patch("/inputs")
-def change_input(site: TheSite, asked: InputChange) -> list[ListedInput]:
+def change_input(site: App, asked: InputChange) -> list[ListedInput]:
     with site.writing() as farm:
         item = _one_input(farm, asked.node, asked.input)
         if (settings := _merged(item, asked)) == item.settings:
@@ -203,7 +205,7 @@ def change_input(site: TheSite, asked: InputChange) -> list[ListedInput]:
 
 
 @router.post("/inputs/trim")
-def trim_input(site: TheSite, asked: Trim) -> list[ListedInput]:
+def trim_input(site: App, asked: Trim) -> list[ListedInput]:
     """One hand-held reading shifts the probe's readings; two also set their slope."""
     with site.writing() as farm:
         item = _one_input(farm, asked.node, asked.input)
@@ -224,28 +226,28 @@ def trim_input(site: TheSite, asked: Trim) -> list[ListedInput]:
 
 
 @router.post("/recomputations", status_code=202)
-def recompute(site: TheSite, asked: Reach) -> Recomputation:
+def recompute(site: App, asked: Reach) -> Recomputation:
     """Apply the node's present calibration to its past, from `since` or from its first reading."""
     with site.writing() as farm:
-        keeping.keep_finished(farm.connection, farm.config)
+        lifecycle.keep_finished(farm.connection, farm.config)
         node = node_record(farm, asked.node).id
         since = read_time(farm, asked.since) if asked.since else None
     return site.recomputer.start(site.database, site.config, node, since, asked.batches)
 
 
 @router.get("/recomputations")
-def list_recomputations(site: TheSite) -> list[Recomputation]:
+def list_recomputations(site: App) -> list[Recomputation]:
     """Each node's last, since the console started."""
     return list(site.recomputer.outcomes.values())
 
 
 @router.post("/commands", status_code=201)
-def command_mote(site: TheSite, asked: Wanted) -> list[Command]:
+def command_mote(site: App, asked: Wanted) -> list[Command]:
     """The gateway repeats each until the mote confirms it."""
     wanted = [
-        *([] if asked.period is None else [wishes.period(asked.period)]),
-        *([] if asked.mode is None else [wishes.mode(asked.mode)]),
-        *([wishes.STATUS] if asked.status else []),
+        *([] if asked.period is None else [command_requests.period(asked.period)]),
+        *([] if asked.mode is None else [command_requests.mode(asked.mode)]),
+        *([command_requests.STATUS] if asked.status else []),
     ]
     if not wanted:
         raise MotewatchError("give a `period` or a `mode`, or ask for a `status`")
@@ -257,8 +259,8 @@ def command_mote(site: TheSite, asked: Wanted) -> list[Command]:
 
 
 @router.delete("/commands/{number}", status_code=204)
-def cancel_command(site: TheSite, number: Id) -> None:
+def cancel_command(site: App, number: Id) -> None:
     """One that was sent may still take effect."""
     with site.database.writing() as connection:
-        if not mote_commands.advance(connection, number, mote_commands.State.CANCELLED):
+        if not mote_commands.advance(connection, number, mote_commands.CommandState.CANCELLED):
             raise NotFoundError(f"command {number} is not waiting")

@@ -12,26 +12,29 @@ from fastapi import Body as InBody
 from pydantic import BeforeValidator, Field, field_validator
 from sqlalchemy import select
 
-from gateway.alerts.heat_gauge import is_credible
-from gateway.alerts.units import from_shown
 from gateway.clock.times import DAY
 from gateway.errors import MotewatchError
+from gateway.monitors.probe_heat import is_credible
 from gateway.motes.roster import plain_id
 from gateway.pipeline import Pipeline
-from gateway.pipeline.roster import POSTED
 from gateway.sensors.quantities import quantity_of
 from gateway.sensors.samples import Reading, Sample
+from gateway.sensors.shown_units import from_shown
 from gateway.sensors.units import TemperatureUnit
-from gateway.store import observations, operator, replies, schema, series, typed_text
+from gateway.store import schema
+from gateway.store.alerts import acknowledgements
+from gateway.store.changes import POSTED
 from gateway.store.errors import StoreError
-from gateway.store.observations import Observation
-from gateway.store.placing import CLOCK_SLACK
-from gateway.store.requests import Action
+from gateway.store.farm import observations, settings, typed_text
+from gateway.store.farm.observations import Observation
+from gateway.store.farm.placing import CLOCK_SLACK
+from gateway.store.farm.requests import RequestKind
+from gateway.store.readings import series
 from gateway.views.display import Display
 from gateway.web.api.asking import ask_pipeline, run_on_pipeline
-from gateway.web.api.inputs import Body, Id, TheSite, read_span, read_time
+from gateway.web.api.inputs import App, Body, Id, read_span, read_time
 from gateway.web.api.nodes import node_record
-from gateway.web.site import NotFoundError, Site, Snapshot
+from gateway.web.context import AppContext, NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -63,7 +66,7 @@ class Posted(Body):
         return value
 
 
-class Noting(Body):
+class NewFarmNote(Body):
     text: str
     node: str | None = None
     zone: str | None = None
@@ -87,7 +90,7 @@ OneOrMore = Annotated[
 
 
 def observations_of(
-    farm: Snapshot,
+    farm: RequestContext,
     most: int,
     node: str | None = None,
     zone: str | None = None,
@@ -101,7 +104,7 @@ def observations_of(
     return list(islice((each for each in found if not node or each.node == node), most))
 
 
-def _moment(farm: Snapshot, text: str) -> float:
+def _moment(farm: RequestContext, text: str) -> float:
     time = read_time(farm, text) if text else farm.clock_time
     if time > farm.clock_time + CLOCK_SLACK:
         now = Display(farm.config, farm.now).time(farm.clock_time)
@@ -115,21 +118,23 @@ def _node_id(text: str) -> str:
     return node
 
 
-def _by_hand(farm: Snapshot, posted: Posted, node: str | None, reading: Reading) -> Observation:
+def _by_hand(
+    farm: RequestContext, posted: Posted, node: str | None, reading: Reading
+) -> Observation:
     quantity, show = quantity_of(reading.channel), Display(farm.config, farm.now)
     # A pile on fire is beyond any probe's range.
     burning = quantity.name == "compost_temperature" and is_credible(reading.value)
     if not (burning or quantity.lowest <= reading.value <= quantity.highest):
         shown = show.value(reading.channel, reading.value)
         raise MotewatchError(f"{shown} is not a possible {quantity.label}; check the number")
-    zone = None if posted.zone is None else operator.known_zone(farm.config, posted.zone)
+    zone = None if posted.zone is None else settings.known_zone(farm.config, posted.zone)
     text = typed_text.checked_text("a remark", posted.text, LONGEST_REMARK)
     time = _moment(farm, posted.time)
     return Observation(0, time, node, zone, reading.channel, reading.value, text, farm.clock_time)
 
 
 def _sort_out(
-    farm: Snapshot, posts: list[Posted]
+    farm: RequestContext, posts: list[Posted]
 ) -> tuple[list[Observation], list[tuple[Sample, float | None]]]:
     heard = farm.connection.execute(select(*schema.nodes.c["id", "format"]))
     formats = {row.id: row.format for row in heard}
@@ -165,7 +170,7 @@ def _sort_out(
     return taken, [(sample, periods[sample.node]) for sample in samples]
 
 
-def _check_room(farm: Snapshot, samples: list[Sample], known: set[str]) -> None:
+def _check_room(farm: RequestContext, samples: list[Sample], known: set[str]) -> None:
     channels: dict[str, set[str]] = defaultdict(set)
     for sample in samples:
         channels[sample.node].update(reading.channel for reading in sample.readings)
@@ -177,7 +182,7 @@ def _check_room(farm: Snapshot, samples: list[Sample], known: set[str]) -> None:
             raise MotewatchError(f"a node may post {MOST_CHANNELS} channels at most")
 
 
-def _dangers(farm: Snapshot, taken: list[Observation]) -> list[str]:
+def _dangers(farm: RequestContext, taken: list[Observation]) -> list[str]:
     """As requests for the overheating watch, which knows which channels are a pile's."""
     hot = [o for o in taken if o.value is not None and o.value > farm.config.compost.overheating]
     return [
@@ -190,7 +195,7 @@ def _dangers(farm: Snapshot, taken: list[Observation]) -> list[str]:
     ]
 
 
-def _raise_unstored(site: Site, dangers: list[str]) -> None:
+def _raise_unstored(site: AppContext, dangers: list[str]) -> None:
     def weigh(pipeline: Pipeline) -> None:
         for danger in dangers:
             pipeline.watches.overheating.check_by_hand(site.clock(), **json.loads(danger))
@@ -200,7 +205,7 @@ def _raise_unstored(site: Site, dangers: list[str]) -> None:
 
 
 @router.post("/readings", status_code=201)
-def post_readings(site: TheSite, posts: OneOrMore) -> Receipt:
+def post_readings(site: App, posts: OneOrMore) -> Receipt:
     """One reading, or a list. If one is refused, none is taken."""
     with site.reading() as farm:
         taken, samples = _sort_out(farm, posts)
@@ -216,7 +221,7 @@ def post_readings(site: TheSite, posts: OneOrMore) -> Receipt:
             with site.database.writing() as connection:
                 taken = [observations.add(connection, each) for each in taken]
         if dangers:
-            done &= ask_pipeline(site, Action.HAND_HELD, *dangers).done
+            done &= ask_pipeline(site, RequestKind.HAND_HELD, *dangers).done
     except StoreError:
         _raise_unstored(site, dangers)
         raise
@@ -224,14 +229,18 @@ def post_readings(site: TheSite, posts: OneOrMore) -> Receipt:
 
 
 @router.post("/notes", status_code=201)
-def add_farm_note(site: TheSite, asked: Noting) -> Observation:
+def add_farm_note(site: App, asked: NewFarmNote) -> Observation:
     """About a node, a zone, or the whole farm."""
     text = asked.text.replace("\r\n", "\n")
-    if not (text := typed_text.checked_text("a note", text, replies.LONGEST_NOTE, allowed="\n\t")):
+    if not (
+        text := typed_text.checked_text(
+            "a note", text, acknowledgements.LONGEST_NOTE, allowed="\n\t"
+        )
+    ):
         raise MotewatchError("the note is empty; write something in it")
     with site.writing() as farm:
         node = None if asked.node is None else node_record(farm, asked.node).id
-        zone = None if asked.zone is None else operator.known_zone(farm.config, asked.zone)
+        zone = None if asked.zone is None else settings.known_zone(farm.config, asked.zone)
         time = _moment(farm, asked.time)
         note = Observation(0, time, node, zone, None, None, text, farm.clock_time)
         return observations.add(farm.connection, note)
@@ -239,7 +248,7 @@ def add_farm_note(site: TheSite, asked: Noting) -> Observation:
 
 @router.get("/observations")
 def list_observations(
-    site: TheSite,
+    site: App,
     node: str | None = None,
     zone: str | None = None,
     since: str | None = None,
@@ -253,7 +262,7 @@ def list_observations(
 
 
 @router.delete("/observations/{number}", status_code=204)
-def withdraw_observation(site: TheSite, number: Id) -> None:
+def withdraw_observation(site: App, number: Id) -> None:
     """It leaves the charts. A batch's report still lists it, as withdrawn."""
     with site.writing() as farm:
         if not observations.withdraw(farm.connection, number, farm.clock_time):

@@ -7,10 +7,10 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from pydantic import Field
 
 from gateway.clock.times import DAY
-from gateway.store import access
-from gateway.web import passwords
-from gateway.web.api.inputs import Body, TheSite
-from gateway.web.guard import client_of, cookie_name, session_digest
+from gateway.store.farm import access
+from gateway.web.api.inputs import App, Body
+from gateway.web.auth import passwords
+from gateway.web.auth.guard import client_of, cookie_name, session_digest
 
 router = APIRouter()
 
@@ -22,7 +22,7 @@ class SigningIn(Body):
 
 
 @router.post("/session", status_code=204)
-def sign_in(site: TheSite, asked: SigningIn, request: Request, response: Response) -> None:
+def sign_in(site: App, asked: SigningIn, request: Request, response: Response) -> None:
     with site.database.reading() as connection:
         hashed = access.password_hash(connection)
     if hashed is None:
@@ -41,7 +41,7 @@ def sign_in(site: TheSite, asked: SigningIn, request: Request, response: Respons
 
 
 @router.delete("/session", status_code=204)
-def sign_out(site: TheSite, request: Request, response: Response) -> None:
+def sign_out(site: App, request: Request, response: Response) -> None:
     if token := request.cookies.get(cookie_name(request)):
         digest = session_digest(token)
         with site.database.reading() as connection:

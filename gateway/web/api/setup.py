@@ -4,15 +4,15 @@ import hashlib
 
 from fastapi import APIRouter
 
-from gateway.alerts import units
 from gateway.config.alerts import Limit
 from gateway.detect.verdict import Severity
+from gateway.sensors import shown_units
 from gateway.sensors.units import TemperatureUnit
-from gateway.store import operator
-from gateway.web.api.inputs import Body, TheSite
+from gateway.store.farm import settings
+from gateway.web.api.inputs import App, Body
 from gateway.web.api.targets import Delivery as Delivery
 from gateway.web.api.targets import send_test_notification as send_test_notification
-from gateway.web.site import NotFoundError, Snapshot
+from gateway.web.context import NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -41,8 +41,8 @@ class Preferences(Body):
     guide: bool | None = None
 
 
-def limits_of(farm: Snapshot) -> list[ListedLimit]:
-    own = operator.console_limits(farm.connection)
+def limits_of(farm: RequestContext) -> list[ListedLimit]:
+    own = settings.console_limits(farm.connection)
     return [
         ListedLimit(**limit.model_dump(), id=_id_of(limit) if limit in own else None)
         for limit in farm.config.limits
@@ -54,35 +54,35 @@ def _id_of(limit: Limit) -> str:
 
 
 @router.get("/limits")
-def list_limits(site: TheSite) -> list[ListedLimit]:
+def list_limits(site: App) -> list[ListedLimit]:
     with site.reading() as farm:
         return limits_of(farm)
 
 
 @router.post("/limits", status_code=201)
-def add_limit(site: TheSite, asked: NewLimit) -> list[ListedLimit]:
+def add_limit(site: App, asked: NewLimit) -> list[ListedLimit]:
     limit = asked.model_dump(exclude={"unit"})
     for side in ("above", "below"):
         if limit[side] is not None:
-            limit[side] = round(units.from_shown(asked.channel, limit[side], asked.unit), 6)
+            limit[side] = round(shown_units.from_shown(asked.channel, limit[side], asked.unit), 6)
     with site.writing() as farm:
-        limits = operator.console_limits(farm.connection)
-        operator.set_limits(farm.connection, site.config, (*limits, limit))
+        limits = settings.console_limits(farm.connection)
+        settings.set_limits(farm.connection, site.config, (*limits, limit))
     return list_limits(site)
 
 
 @router.delete("/limits/{limit_id}", status_code=204)
-def remove_limit(site: TheSite, limit_id: str) -> None:
+def remove_limit(site: App, limit_id: str) -> None:
     with site.writing() as farm:
-        limits = operator.console_limits(farm.connection)
+        limits = settings.console_limits(farm.connection)
         kept = [limit for limit in limits if _id_of(limit) != limit_id]
         if len(kept) == len(limits):
             raise NotFoundError("there is no such limit; it may have been removed already")
-        operator.set_limits(farm.connection, site.config, kept)
+        settings.set_limits(farm.connection, site.config, kept)
 
 
 @router.get("/preferences")
-def get_preferences(site: TheSite) -> Preferences:
+def get_preferences(site: App) -> Preferences:
     with site.reading() as farm:
         config = farm.config
         return Preferences(
@@ -94,7 +94,7 @@ def get_preferences(site: TheSite) -> Preferences:
 
 
 @router.patch("/preferences")
-def set_preferences(site: TheSite, asked: Preferences) -> Preferences:
+def set_preferences(site: App, asked: Preferences) -> Preferences:
     with site.writing() as farm:
-        operator.set_preferences(farm.connection, **asked.model_dump())
+        settings.set_preferences(farm.connection, **asked.model_dump())
     return get_preferences(site)

@@ -10,16 +10,18 @@ from fastapi import APIRouter
 from pydantic import Field
 from sqlalchemy import func, select
 
-from gateway.alerts.outbox import State
-from gateway.alerts.targets import Target, name_of, recipient_names
 from gateway.clock.json_time import Moment
 from gateway.config.alerts import Route
 from gateway.detect.verdict import Severity
 from gateway.errors import MotewatchError
-from gateway.store import operator, schema, targeting, targets
-from gateway.store.targets import StoredTarget
-from gateway.web.api.inputs import Body, Id, TheSite
-from gateway.web.site import NotFoundError, Snapshot
+from gateway.notify.outbox import MessageState
+from gateway.notify.targets import Target, name_of, recipient_names
+from gateway.store import schema
+from gateway.store.alerts import targeting
+from gateway.store.farm import settings, targets
+from gateway.store.farm.targets import StoredTarget
+from gateway.web.api.inputs import App, Body, Id
+from gateway.web.context import NotFoundError, RequestContext
 from gateway.web.target_forms import service_of, url_from
 
 router = APIRouter()
@@ -82,7 +84,7 @@ class AlertTimes(Body):
     digest: str | None = None
 
 
-def targets_of(farm: Snapshot) -> list[ListedTarget]:
+def targets_of(farm: RequestContext) -> list[ListedTarget]:
     alerts, own = farm.config.alerts, targets.every(farm.connection)
     routes = [*([Route(notify=alerts.notify)] if alerts.notify else []), *alerts.routes]
     of_file = routes[: len(routes) - len(own)]
@@ -109,13 +111,13 @@ def targets_of(farm: Snapshot) -> list[ListedTarget]:
     ]
 
 
-def names_in_outbox(farm: Snapshot) -> dict[str, str]:
+def names_in_outbox(farm: RequestContext) -> dict[str, str]:
     """The operator's name for each recipient that the outbox knows by a hash."""
     own = targets.every(farm.connection)
     return {part: t.name for t in own for part in recipient_names(t.url.get_secret_value())}
 
 
-def alert_times(farm: Snapshot) -> AlertTimes:
+def alert_times(farm: RequestContext) -> AlertTimes:
     def clock(moment: time | None) -> str:
         return "" if moment is None else f"{moment:%H:%M}"
 
@@ -124,29 +126,31 @@ def alert_times(farm: Snapshot) -> AlertTimes:
     return AlertTimes(quiet_from=clock(start), quiet_until=clock(end), digest=clock(digest))
 
 
-def _standing(farm: Snapshot, url: str) -> tuple[float | None, int, str | None]:
+def _standing(farm: RequestContext, url: str) -> tuple[float | None, int, str | None]:
     outbox, names = schema.outbox.c, recipient_names(url)
-    sent = select(outbox.created).where(outbox.target.in_(names), outbox.state == State.SENT)
+    sent = select(outbox.created).where(outbox.target.in_(names), outbox.state == MessageState.SENT)
     waiting = select(func.count(), func.max(outbox.error))
-    waiting = waiting.where(outbox.target.in_(names), outbox.state == State.WAITING)
+    waiting = waiting.where(outbox.target.in_(names), outbox.state == MessageState.WAITING)
     count, error = farm.connection.execute(waiting).one()
     return farm.connection.scalar(sent.order_by(outbox.id.desc()).limit(1)), count, error
 
 
-def _one_target(farm: Snapshot, number: int) -> StoredTarget:
+def _one_target(farm: RequestContext, number: int) -> StoredTarget:
     for target in targets.every(farm.connection):
         if target.id == number:
             return target
     raise NotFoundError(f"there is no target {number}; it may have been removed")
 
 
-def _routing(farm: Snapshot, before: Mapping[str, Any], asked: TargetChange) -> dict[str, Any]:
+def _routing(
+    farm: RequestContext, before: Mapping[str, Any], asked: TargetChange
+) -> dict[str, Any]:
     keys = {"minimum_severity", "digest"}
     routing = {**before, **asked.model_dump(mode="json", include=keys, exclude_none=True)}
     if asked.zones is not None:
         # A pile that stands empty between two batches must not bar other changes.
         kept = before.get("zones", ())
-        zones = (z if z in kept else operator.known_zone(farm.config, z) for z in asked.zones)
+        zones = (z if z in kept else settings.known_zone(farm.config, z) for z in asked.zones)
         routing["zones"] = list(dict.fromkeys(zones))
     if asked.quiet is not None:
         routing.pop("quiet_hours", None)
@@ -172,13 +176,13 @@ def _try(named: Mapping[str, str]) -> list[Delivery]:
 
 
 @router.get("/targets")
-def list_targets(site: TheSite) -> list[ListedTarget]:
+def list_targets(site: App) -> list[ListedTarget]:
     with site.reading() as farm:
         return targets_of(farm)
 
 
 @router.post("/targets", status_code=201)
-def add_target(site: TheSite, asked: NewTarget) -> ListedTarget:
+def add_target(site: App, asked: NewTarget) -> ListedTarget:
     if (url := asked.address()) is None:
         raise MotewatchError("give the target's `url`, or a `service` and its `fields`")
     # Loading Apprise is slow, and must not hold the database.
@@ -192,7 +196,7 @@ def add_target(site: TheSite, asked: NewTarget) -> ListedTarget:
 
 
 @router.patch("/targets/{number}")
-def change_target(site: TheSite, number: Id, asked: TargetChange) -> ListedTarget:
+def change_target(site: App, number: Id, asked: TargetChange) -> ListedTarget:
     url = asked.address()
     with site.writing() as farm:
         target = _one_target(farm, number)
@@ -202,20 +206,20 @@ def change_target(site: TheSite, number: Id, asked: TargetChange) -> ListedTarge
 
 
 @router.delete("/targets/{number}", status_code=204)
-def remove_target(site: TheSite, number: Id) -> None:
+def remove_target(site: App, number: Id) -> None:
     with site.writing() as farm:
         targeting.remove(farm.connection, _one_target(farm, number).id)
 
 
 @router.post("/targets/{number}/test")
-def try_target(site: TheSite, number: Id) -> list[Delivery]:
+def try_target(site: App, number: Id) -> list[Delivery]:
     with site.reading() as farm:
         target = _one_target(farm, number)
     return _try({target.url.get_secret_value(): target.name})
 
 
 @router.post("/notifications/test")
-def send_test_notification(site: TheSite) -> list[Delivery]:
+def send_test_notification(site: App) -> list[Delivery]:
     with site.reading() as farm:
         named = {url: name_of(url) for url in farm.config.alerts.urls()}
         named |= {t.url.get_secret_value(): t.name for t in targets.every(farm.connection)}
@@ -225,13 +229,13 @@ def send_test_notification(site: TheSite) -> list[Delivery]:
 
 
 @router.get("/alert-times")
-def get_alert_times(site: TheSite) -> AlertTimes:
+def get_alert_times(site: App) -> AlertTimes:
     with site.reading() as farm:
         return alert_times(farm)
 
 
 @router.patch("/alert-times")
-def set_alert_times(site: TheSite, asked: AlertTimes) -> AlertTimes:
+def set_alert_times(site: App, asked: AlertTimes) -> AlertTimes:
     with site.writing() as farm:
         before = alert_times(farm)
         times = before.model_copy(update=asked.model_dump(exclude_none=True))
@@ -243,5 +247,5 @@ def set_alert_times(site: TheSite, asked: AlertTimes) -> AlertTimes:
             given["quiet_hours"] = hours if times.quiet_from else "off"
         if times.digest != before.digest:
             given["digest"] = times.digest or "off"
-        operator.set_alert_times(farm.connection, given)
+        settings.set_alert_times(farm.connection, given)
     return get_alert_times(site)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from fastapi import APIRouter
 
 from gateway.sensors.quantities import quantity_of
-from gateway.store import batches
+from gateway.store.farm import batches
 from gateway.web.api import nodes
-from gateway.web.api.inputs import TheSite
-from gateway.web.site import NotFoundError, Snapshot
+from gateway.web.api.inputs import App
+from gateway.web.context import NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -31,7 +31,7 @@ class Zone:
     channels: list[str]
 
 
-def members(farm: Snapshot) -> dict[str, list[str]]:
+def members(farm: RequestContext) -> dict[str, list[str]]:
     """Retired nodes are in no zone."""
     found = defaultdict(list)
     for node, zone in farm.places.zones.items():
@@ -40,7 +40,7 @@ def members(farm: Snapshot) -> dict[str, list[str]]:
     return found
 
 
-def one_zone(farm: Snapshot, name: str) -> Zone:
+def one_zone(farm: RequestContext, name: str) -> Zone:
     name = farm.zone_spelt(name)
     own = members(farm).get(name, [])
     if not own and not any(farm.history.stays_in(name)):
@@ -50,18 +50,18 @@ def one_zone(farm: Snapshot, name: str) -> Zone:
     return Zone(name, found, _running(farm).get(name), sorted(channels, key=nodes.importance))
 
 
-def _running(farm: Snapshot) -> dict[str, int]:
+def _running(farm: RequestContext) -> dict[str, int]:
     return {batch.zone: batch.id for batch in batches.running(farm.connection)}
 
 
 @router.get("/zones")
-def list_zones(site: TheSite) -> list[ListedZone]:
+def list_zones(site: App) -> list[ListedZone]:
     with site.reading() as farm:
         running = _running(farm)
         return [ListedZone(z, own, running.get(z)) for z, own in sorted(members(farm).items())]
 
 
 @router.get("/zones/{zone:path}")
-def get_zone(site: TheSite, zone: str) -> Zone:
+def get_zone(site: App, zone: str) -> Zone:
     with site.reading() as farm:
         return one_zone(farm, zone)

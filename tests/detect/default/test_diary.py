@@ -1,10 +1,10 @@
 import math
 
-from gateway.detect.default.diary import KEPT, Diary
+from gateway.detect.default.hourly_history import KEPT, HourlyHistory
 
 
 def filled(levels):
-    diary = Diary(hour=min(levels))
+    diary = HourlyHistory(hour=min(levels))
     hours = sorted(levels)
     for hour, following in zip(hours, [*hours[1:], hours[-1] + 1], strict=True):
         diary.write(levels[hour], 0, 0, 0, following)

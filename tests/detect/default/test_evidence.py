@@ -5,23 +5,23 @@ from random import Random
 
 import pytest
 
-from gateway.detect.default.detector import DefaultDetector
-from gateway.detect.default.evidence.figures import likeness, middle, stir
-from gateway.detect.default.forest import Forest, read_forests, write_forests
-from gateway.detect.default.weighing import (
+from gateway.detect.default.classifier import (
     MEASURES,
-    Answer,
-    Question,
-    Scales,
+    FaultClassifier,
+    FaultQuestion,
+    Likelihood,
     Weight,
     shipped_forests,
 )
+from gateway.detect.default.detector import DefaultDetector
+from gateway.detect.default.evidence.figures import likeness, middle, stir
+from gateway.detect.default.forest import Forest, read_forests, write_forests
 from gateway.detect.detector import Farm
 from tests.detect.default.run import at_node_2
 from tests.rig import farm_samples
 
 
-class Listener(Scales):
+class Listener(FaultClassifier):
     def __init__(self):
         super().__init__({})
         self.asked = {}
@@ -29,7 +29,7 @@ class Listener(Scales):
     def weigh(self, question, channel, measures):
         named = dict(zip(MEASURES[question], measures, strict=True))
         self.asked.setdefault((channel.node, question), []).append(named)
-        return Weight(Answer.UNLIKELY)
+        return Weight(Likelihood.UNLIKELY)
 
 
 def measures(question, fault, days=4.4):
@@ -42,8 +42,8 @@ def measures(question, fault, days=4.4):
 
 
 def test_a_leap_is_measured_in_accuracies_and_against_the_neighbours():
-    *_, alone = measures(Question.LEAP, at_node_2(102, 999, lambda value, _: value + 8))
-    *_, shared = measures(Question.LEAP, lambda node, hours, value: value + 8 * (hours >= 102))
+    *_, alone = measures(FaultQuestion.LEAP, at_node_2(102, 999, lambda value, _: value + 8))
+    *_, shared = measures(FaultQuestion.LEAP, lambda node, hours, value: value + 8 * (hours >= 102))
     assert alone["accuracies"] == pytest.approx(16, abs=0.6)
     assert (alone["witnesses"], alone["age"]) == (2, 9)
     assert (alone["shared"], shared["shared"]) == pytest.approx((0, 1), abs=0.15)
@@ -55,26 +55,30 @@ def test_the_som_finds_a_leap_less_strange_where_the_neighbours_make_it_too():
             shaking = (hours % 24 > 18 and hours < 96) or (hours > 102 and node not in spared)
             return value + shaking * 2 * (-1) ** round(hours * 4)
 
-        return measures(Question.NOISE, fault)[-1]["novelty"]
+        return measures(FaultQuestion.NOISE, fault)[-1]["novelty"]
 
     assert lively(spared="13") > 2 * lively(spared="")
 
 
 def test_noise_undoes_each_step_with_the_next():
     random = Random(1)
-    *_, last = measures(Question.NOISE, at_node_2(96, 999, lambda v, _: v + random.gauss(0, 2)))
+    *_, last = measures(
+        FaultQuestion.NOISE, at_node_2(96, 999, lambda v, _: v + random.gauss(0, 2))
+    )
     assert last["long_persistence"] == pytest.approx(-0.5, abs=0.25)
     assert min(last["long_to_usual"], last["to_neighbours"]) > 10
 
 
 def test_a_run_is_measured_with_what_moved_meanwhile():
-    *_, last = measures(Question.STUCK, at_node_2(96, 999, lambda value, _: 16.0))
+    *_, last = measures(FaultQuestion.STUCK, at_node_2(96, 999, lambda value, _: 16.0))
     assert last["hours"] == last["repeats"] / 4 > 6
     assert last["neighbours_moved"] == pytest.approx(10, abs=2)
 
 
 def test_a_departure_is_measured_against_the_neighbours_hour_by_hour():
-    *_, last = measures(Question.DRIFT, at_node_2(96, 999, lambda value, since: value - since / 2))
+    *_, last = measures(
+        FaultQuestion.DRIFT, at_node_2(96, 999, lambda value, since: value - since / 2)
+    )
     assert (last["rising"], last["witnesses"]) == (False, 2)
     assert last["accuracies"] == pytest.approx(8.4, abs=1)
     assert last["three_hours_ago"] == pytest.approx(5.4 / 8.4, abs=0.1)
@@ -85,7 +89,9 @@ def test_a_late_copy_of_the_day_is_furthest_behind_when_it_moves_fastest():
         day = math.tau * hours / 24
         return value + (node == "2" and hours > 120) * (2.5 * math.sin(day - 1) - 5 * math.sin(day))
 
-    assert max(each["long_behind"] for each in measures(Question.LAG, late, days=6.2)[-3:]) > 0.5
+    assert (
+        max(each["long_behind"] for each in measures(FaultQuestion.LAG, late, days=6.2)[-3:]) > 0.5
+    )
 
 
 def test_figures_of_nothing_are_unknown():
@@ -105,4 +111,4 @@ def test_a_forest_adds_its_trees_and_knows_where_the_unknown_goes():
 def test_the_shipped_weights_answer_every_question_and_stale_ones_are_refused():
     assert {name: forest.measures for name, forest in shipped_forests().items()} == MEASURES
     with pytest.raises(ValueError, match="fitted to other measures"):
-        Scales({"leap": Forest(("size",), ())})
+        FaultClassifier({"leap": Forest(("size",), ())})

@@ -1,7 +1,7 @@
 import pytest
 
+from gateway.detect.default.classifier import ASTRAY, ERRATIC, Rate
 from gateway.detect.default.tally import Tally
-from gateway.detect.default.weighing import ASTRAY, ERRATIC, Rate
 
 
 @pytest.mark.parametrize(("apart", "whole"), [(1, [False, False, True]), (30, [False] * 3)])

@@ -9,7 +9,7 @@ from gateway.detect.methods.cluster_network import (
     detect_distributed,
     detect_local,
 )
-from gateway.detect.methods.clusters import Clustering, Summary, cluster, merge
+from gateway.detect.methods.clusters import Clustering, ClusterSummary, cluster, merge
 from gateway.errors import MotewatchError
 
 
@@ -22,7 +22,7 @@ def test_clustering_by_hand():
 
 def test_merging_goes_on_while_the_set_shrinks():
     summary, homes = merge(
-        Summary(np.array([[0.0], [2.7], [1.5], [9.0]]), np.array([1, 3, 1, 1])), 1
+        ClusterSummary(np.array([[0.0], [2.7], [1.5], [9.0]]), np.array([1, 3, 1, 1])), 1
     )
     assert homes.tolist() == [0, 0, 0, 1]
     assert summary.centres[:, 0] == pytest.approx([4.2 / 5, 9])
@@ -31,7 +31,7 @@ def test_merging_goes_on_while_the_set_shrinks():
 @given(st.lists(st.tuples(st.floats(0, 5), st.floats(0, 5)), min_size=1, max_size=40))
 def test_merging_keeps_every_vector_and_leaves_no_close_pair(points):
     vectors = np.array(points)
-    summary, homes = merge(Summary(vectors, np.ones(len(vectors))), 1)
+    summary, homes = merge(ClusterSummary(vectors, np.ones(len(vectors))), 1)
     assert (pdist(summary.centres) >= 1 - 1e-9).all()
     for index, centre in enumerate(summary.centres):
         assert vectors[homes == index].mean(axis=0) == pytest.approx(centre)

@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from gateway.detect.live_methods.settings import METHODS
+from gateway.detect.published.settings import METHODS
 
 MANUAL = (Path(__file__).parents[3] / "docs/methods.md").read_text(encoding="utf-8")
 

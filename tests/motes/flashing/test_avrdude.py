@@ -6,10 +6,10 @@ import pytest
 
 from gateway.errors import MotewatchError
 from gateway.motes.flashing.avrdude import command, program
-from gateway.motes.flashing.image import Run
+from gateway.motes.flashing.image import Segment
 from tests.motes.flashing.programmers import Mib510
 
-RUNS = [Run(0, bytes(range(251)) * 300)]
+RUNS = [Segment(0, bytes(range(251)) * 300)]
 FAULTS = {
     "none": {},
     "worn flash": {"stuck_at": 300},

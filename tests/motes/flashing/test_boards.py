@@ -1,13 +1,13 @@
 import pytest
 
 from gateway.errors import MotewatchError
-from gateway.motes.flashing import Board, Platform, find_boards
+from gateway.motes.flashing import Platform, ProgrammingBoard, find_boards
 from gateway.motes.flashing.boards import choose_board
 
-MIB520 = Board("MIB520", "/mock/usb0", "/mock/usb1", "XB1", "MIB520CB", True)
-TELOSB = Board("TelosB", "/mock/usb2", "/mock/usb2", "XB2", "Telos Rev.B", True)
-TWIN = Board("TelosB", "/mock/usb3", "/mock/usb3", "XB2", "Telos Rev.B", True)
-ADAPTER = Board("TelosB", "/mock/usb4", "/mock/usb4", "A50", "FT232R USB UART", False)
+MIB520 = ProgrammingBoard("MIB520", "/mock/usb0", "/mock/usb1", "XB1", "MIB520CB", True)
+TELOSB = ProgrammingBoard("TelosB", "/mock/usb2", "/mock/usb2", "XB2", "Telos Rev.B", True)
+TWIN = ProgrammingBoard("TelosB", "/mock/usb3", "/mock/usb3", "XB2", "Telos Rev.B", True)
+ADAPTER = ProgrammingBoard("TelosB", "/mock/usb4", "/mock/usb4", "A50", "FT232R USB UART", False)
 
 
 def test_ports_are_paired_by_usb_interface_and_not_by_number(usb):
@@ -19,9 +19,9 @@ def test_ports_are_paired_by_usb_interface_and_not_by_number(usb):
     usb("/mock/usb5", "A modem", ids=(0x12D1, 0x1001))
     usb("/mock/usb6", "Dual RS232", None, "1-1.4:1.1")
     assert find_boards() == [
-        Board("TelosB", "/mock/usb4", "/mock/usb4", "XB2", "Crossbow Telos Rev.B", True),
-        Board("MIB520", "/mock/usb3", "/mock/usb0", "XB1", "MIB520CB", True),
-        Board("MIB520", "/mock/usb1", "/mock/usb2", None, "Dual RS232", False),
+        ProgrammingBoard("TelosB", "/mock/usb4", "/mock/usb4", "XB2", "Crossbow Telos Rev.B", True),
+        ProgrammingBoard("MIB520", "/mock/usb3", "/mock/usb0", "XB1", "MIB520CB", True),
+        ProgrammingBoard("MIB520", "/mock/usb1", "/mock/usb2", None, "Dual RS232", False),
     ]
 
 

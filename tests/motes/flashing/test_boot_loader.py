@@ -6,11 +6,15 @@ from serial import Serial
 
 from gateway.errors import MotewatchError
 from gateway.motes.flashing import boot_loader
-from gateway.motes.flashing.image import Run
+from gateway.motes.flashing.image import Segment
 from tests.rig import wait_until
 
 # Odd ends and an odd start, which the boot loader cannot take as they are.
-RUNS = [Run(0x4000, bytes(range(251)) * 3), Run(0x5001, b"odd"), Run(0xFFE0, bytes(range(32)))]
+RUNS = [
+    Segment(0x4000, bytes(range(251)) * 3),
+    Segment(0x5001, b"odd"),
+    Segment(0xFFE0, bytes(range(32))),
+]
 CONTENTS = {at: byte for run in RUNS for at, byte in enumerate(run.data, run.address)}
 
 

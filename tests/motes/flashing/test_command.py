@@ -13,9 +13,10 @@ from typer.testing import CliRunner
 from gateway.cli.main import app
 from gateway.motes.flashing import port_problem
 from gateway.store import database as database_module
-from gateway.store import flashes, schema
+from gateway.store import schema
 from gateway.store.changes import NodeRecord
-from gateway.store.farm_key import FarmKey, key_beside
+from gateway.store.farm import flashes
+from gateway.store.farm.farm_key import FarmKey, key_beside
 from tests.motes.flashing.builds import CODE_START, ID_SYMBOLS, flash_contents
 from tests.rig import START, wait_until
 

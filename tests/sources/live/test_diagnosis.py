@@ -1,5 +1,5 @@
 from gateway.sources.live import SourceOptions
-from gateway.sources.live.diagnosis import Diagnosis
+from gateway.sources.live.diagnosis import LinkDiagnosis
 from gateway.sources.live.serial_port import SerialPort
 
 NOISE = b"\xfe\x80" * 100
@@ -7,7 +7,7 @@ NOISE = b"\xfe\x80" * 100
 
 def opened(worked_before=False):
     options = SourceOptions()
-    return Diagnosis("port", SerialPort("port", 57600, options), options, 0, worked_before)
+    return LinkDiagnosis("port", SerialPort("port", 57600, options), options, 0, worked_before)
 
 
 def test_the_tail_of_a_frame_at_opening_is_no_fault():

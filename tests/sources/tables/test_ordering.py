@@ -4,7 +4,7 @@ from unittest.mock import patch
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.sources.tables import ordering
+from gateway.sources.tables.times import ordering
 
 
 @given(st.lists(st.lists(st.integers(0, 9), max_size=9), max_size=40), st.booleans())

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from gateway.clock.times import DAY, HOUR, MINUTE
 from gateway.detect.default.context import Channel
-from gateway.detect.default.diary import KEPT, hour_of
 from gateway.detect.default.evidence.figures import NAN, largest_size, mean_size, middle, span
 from gateway.detect.default.habits import Habits
-from gateway.detect.default.memory import Run
+from gateway.detect.default.hourly_history import KEPT, hour_of
+from gateway.detect.default.memory import RepeatRun
 
 # Readings after the one that left a run, which show whether it went on moving.
 AFTERWARDS = 2
@@ -78,7 +78,7 @@ MEASURES = Stillness._fields
 RELEASE_MEASURES = Stillness._fields + Leaving._fields
 
 
-def begin_run(channel: Channel) -> Run:
+def begin_run(channel: Channel) -> RepeatRun:
     """Keep what came before the run, which a long one pushes out of the track."""
     track = channel.track
     steps = track.steps(40, track.run)
@@ -93,15 +93,15 @@ def begin_run(channel: Channel) -> Run:
         largest_size(steps[-1:]) / channel.accuracy,
     ]
     first = track.values[-min(track.run + 1, len(track.values))]
-    return Run(track.count - track.run, first, finest, before)
+    return RepeatRun(track.count - track.run, first, finest, before)
 
 
-def moved_meanwhile(channel: Channel, run: Run) -> list[tuple[Channel, float]]:
+def moved_meanwhile(channel: Channel, run: RepeatRun) -> list[tuple[Channel, float]]:
     spans = ((o, span(o.track.between(run.since, run.until))) for o in channel.neighbours())
     return [(other, moved) for other, moved in spans if moved == moved]
 
 
-def measure_stillness(channel: Channel, habits: Habits, run: Run) -> Stillness:
+def measure_stillness(channel: Channel, habits: Habits, run: RepeatRun) -> Stillness:
     track, accuracy, diary = channel.track, channel.accuracy, channel.track.diary
     repeats_before, pace_before, last_steps, entering = run.before
     repeats, since, until, finest = run.repeats, run.since, run.until, run.finest
@@ -163,7 +163,7 @@ def measure_stillness(channel: Channel, habits: Habits, run: Run) -> Stillness:
     )
 
 
-def measure_leaving(channel: Channel, habits: Habits, run: Run) -> Leaving:
+def measure_leaving(channel: Channel, habits: Habits, run: RepeatRun) -> Leaving:
     track, grain = channel.track, channel.grain
     step, *later = track.steps(AFTERWARDS + 1)
     size, now = abs(step), track.times[-1]

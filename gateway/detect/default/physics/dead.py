@@ -3,7 +3,7 @@
 from gateway.clock.times import DAY
 from gateway.detect.default.context import AIR, COMPOST, HUMIDITY, MOISTURE, SOIL, Channel
 from gateway.detect.default.evidence.stillness import Stillness
-from gateway.detect.default.memory import Run
+from gateway.detect.default.memory import RepeatRun
 
 # A 1-Wire thermometer gives 85 °C until its first conversion. A bus that is held low or high
 # reads as 0 °C, or one count below.
@@ -64,7 +64,7 @@ def is_far_too_long(run: Stillness) -> bool:
     return run.to_longest > 6 and run.hours > 6 and run.repeats > 60 and run.finest_step <= COARSE
 
 
-def cannot_be_so_still(channel: Channel, run: Run) -> bool:
+def cannot_be_so_still(channel: Channel, run: RepeatRun) -> bool:
     """Whatever the habit of a probe that was frozen from the start."""
     track, name = channel.track, channel.quantity.name
     value, lasted = run.value, run.until - run.since

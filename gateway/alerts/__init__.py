@@ -1,1 +1,0 @@
-"""Incidents, their wording, and delivery to the operator."""

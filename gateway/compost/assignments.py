@@ -1,0 +1,194 @@
+"""Which probes had to show a batch's heat, and from when to when, by the farm's history."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from sqlalchemy import Connection
+
+from gateway.clock.times import HOUR
+from gateway.config.compost import CompostSettings
+from gateway.config.farm_history import BEGINNING, Entry, History, Stay, Subject
+from gateway.store.farm import batches
+from gateway.store.farm.batches import Act, Batch, Event, ProbeChannel
+from gateway.store.readings import series, summary_series
+
+# A probe that is first heard this soon has been there from the start.
+_SOON = 2 * HOUR
+
+
+@dataclass(frozen=True)
+class ProbeAssignment:
+    """One stay of one probe in the pile."""
+
+    probe: ProbeChannel
+    since: float = -math.inf
+    until: float = math.inf
+    # Its readings before this were taken somewhere else.
+    placed: float = -math.inf
+    replaces: str | None = None
+    replaced_by: str | None = None
+    left_for: str | None = None
+    # The operator's reason, and the times at which they found it to read right.
+    struck_out: str | None = None
+    checked: tuple[float, ...] = ()
+    # It left at a time that nobody has recorded.
+    undated: bool = False
+    # When the node was moved, into this pile or any other.
+    moves: tuple[float, ...] = ()
+    # No other probe shares the pile with it.
+    alone: bool = True
+    # When its calibration changed, and by how much that raised its readings.
+    shifts: tuple[tuple[float, float], ...] = ()
+    # When a check, or a hand-held reading beside it, showed that it did not read too high.
+    agreed: tuple[float, ...] = ()
+
+
+def stays_of(batch: Batch, history: History, end: float) -> list[Stay]:
+    stays = [s for s in history.stays_in(batch.zone) if s.since < end and s.until > batch.started]
+    # A batch may have been made by a program that keeps no history.
+    unplaced = dict.fromkeys(n for n, _ in batch.probes if not history.of(n, Subject.ZONE))
+    return stays + [Stay(node, BEGINNING, math.inf) for node in unplaced]
+
+
+def assignments_of(
+    connection: Connection,
+    batch: Batch,
+    history: History,
+    events: Sequence[Event],
+    settings: CompostSettings,
+    end: float,
+) -> list[ProbeAssignment]:
+    ids = series.channel_ids(connection)
+    names = {channel for _, channel in batch.probes}
+    followed = [ProbeChannel(*key) for key in ids if settings.follows(key[1]) or key[1] in names]
+    followed += [probe for probe in batch.probes if probe not in ids]
+    stays = stays_of(batch, history, end)
+    nodes = {stay.node for stay in stays} | {entry.value["of"] for entry in history.replacements}
+    followed = [probe for probe in followed if probe.node in nodes]
+    followed = _without_former_channels(connection, followed, ids, batch.started)
+    duties = [
+        duty
+        for stay in stays
+        for duty in _duties_in(connection, batch, end, stay, history, followed, ids, events)
+        if duty.since < min(end, duty.until)
+    ]
+    lasting = [
+        d
+        for d in duties
+        if d.struck_out is None and d.until >= end and d.since <= batch.started + _SOON
+    ]
+    duties = [replace(d, alone=all(other is d for other in lasting)) for d in duties]
+    return sorted(duties, key=lambda duty: (len(duty.probe.node), duty.probe, duty.since))
+
+
+def struck_out(events: Sequence[Event], probe: ProbeChannel) -> str | None:
+    rulings = [e for e in _about(events, probe) if e.act in (Act.STRUCK_OUT, Act.RESTORED)]
+    return rulings[-1].reason if rulings and rulings[-1].act is Act.STRUCK_OUT else None
+
+
+def _about(events: Sequence[Event], probe: ProbeChannel) -> list[Event]:
+    return [e for e in events if e.node == probe.node and e.channel in (None, probe.channel)]
+
+
+def _duties_in(
+    connection: Connection,
+    batch: Batch,
+    end: float,
+    stay: Stay,
+    history: History,
+    followed: Sequence[ProbeChannel],
+    ids: Mapping[tuple[str, str], int],
+    events: Sequence[Event],
+) -> Iterator[ProbeAssignment]:
+    node = stay.node
+    replacements = history.of(node, Subject.REPLACEMENT)
+    taken = [e for e in replacements if _stay_of_heir(history, batch.zone, e) == stay]
+    replaces = taken[0].value["of"] if taken else None
+    inherited = _inherited(history, taken[0], followed, batch.started) if taken else set()
+    heir = _heir_in_the_pile(history, batch.zone, stay, end)
+    after = history.at(node, Subject.ZONE, stay.until + 1e-3) if stay.until < math.inf else None
+    calibrations = history.of(node, Subject.CALIBRATION)
+    moves = tuple(entry.since for entry in history.of(node, Subject.ZONE))
+    for channel in sorted({channel for owner, channel in followed if owner == node} | inherited):
+        probe, since = ProbeChannel(node, channel), stay.since
+        if probe in ids:
+            since = max(since, _first_time(connection, ids[probe]))
+        if channel in inherited:
+            # A successor answers for its spots at once.
+            since = min(since, taken[0].since) if probe in ids else taken[0].since
+        yield ProbeAssignment(
+            probe,
+            since,
+            stay.until,
+            placed=stay.since,
+            replaces=replaces,
+            replaced_by=heir.node if heir else None,
+            left_for=after.value["zone"] if after else None,
+            struck_out=struck_out(events, probe),
+            checked=tuple(batches.checks_of(connection, probe)),
+            undated=bool(after and after.value.get("undated")),
+            moves=moves,
+            shifts=tuple(
+                (e.since, by) for e in calibrations if (by := e.value["shifts"].get(channel))
+            ),
+        )
+
+
+def _stay_of_heir(history: History, zone: str, replacement: Entry) -> Stay | None:
+    """It may have been dated later than the replacement, or corrected to another zone."""
+    time, stays = replacement.since, history.stays_in(zone)
+    stay = next((s for s in stays if s.node == replacement.node and s.until > time), None)
+    was_here = history.zone_at(replacement.value["of"], time) == zone
+    return stay if stay and (stay.since <= time or was_here) else None
+
+
+def _heir_in_the_pile(history: History, zone: str, stay: Stay, end: float) -> Entry | None:
+    """A replaced probe is excused only if another answers for its spot."""
+    node, passed = stay.node, {stay.node}
+    while (heir := history.successor(node, stay.until)) and heir.node not in passed:
+        if (own := _stay_of_heir(history, zone, heir)) and own.since < end:
+            return heir
+        # A mistyped id is put right by replacing it in turn, from the same moment.
+        passed.add(node := heir.node)
+    return None
+
+
+def _inherited(
+    history: History, taken: Entry, followed: Sequence[ProbeChannel], start: float
+) -> set[str]:
+    """A spot is handed down even through a mote that never reported from it."""
+    channels, passed = set[str](), set[str]()
+    entry: Entry | None = taken
+    while entry and (old := entry.value["of"]) not in passed:
+        if channels and entry.since <= start:
+            break
+        passed.add(old)
+        channels |= {channel for owner, channel in followed if owner == old}
+        entry = history.at(old, Subject.REPLACEMENT, entry.since + 1e-3)
+    return channels
+
+
+def _without_former_channels(
+    connection: Connection,
+    probes: list[ProbeChannel],
+    ids: Mapping[tuple[str, str], int],
+    start: float,
+) -> list[ProbeChannel]:
+    """An input that was renamed or taken off before the batch is no lost probe."""
+    counts = Counter(probe.node for probe in probes)
+    extents = {
+        p: series.extent(connection, ids[p]) for p in probes if counts[p.node] > 1 and p in ids
+    }
+    ended = {probe for probe, extent in extents.items() if extent and extent[1] < start}
+    going_on = {probe.node for probe in extents.keys() - ended}
+    return [probe for probe in probes if not (probe in ended and probe.node in going_on)]
+
+
+def _first_time(connection: Connection, channel_id: int) -> float:
+    extent, summed = (
+        series.extent(connection, channel_id),
+        summary_series.first_time(connection, channel_id),
+    )
+    return min(extent[0] if extent else math.inf, math.inf if summed is None else summed)

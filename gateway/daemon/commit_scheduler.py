@@ -1,0 +1,88 @@
+"""Commits the daemon's work, and holds it in memory while the database cannot be written."""
+
+import time
+
+import structlog
+
+from gateway.clock.times import HOUR, MINUTE
+from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.monitors.failures import STORE_TOPIC
+from gateway.pipeline import Pipeline
+from gateway.pipeline.services import IntervalTimer
+from gateway.store.changes import Changes
+from gateway.store.errors import DamagedError, StoreError
+
+log = structlog.get_logger()
+
+# Rows of each kind kept in memory while the database cannot be written.
+MOST_UNSTORED = 200_000
+# A backup or a long query may hold the database for a moment; that is not worth a message.
+STORE_PATIENCE = 10.0
+RETRY_SECONDS = 3.0
+
+
+def cannot_store(error: StoreError) -> Finding:
+    summary = f"Readings are held in memory: {error}. Check the disk, or the database's server."
+    return Finding(Kind.GATEWAY, Severity.CRITICAL, summary)
+
+
+class CommitScheduler:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._commits = IntervalTimer(0.5)
+        self._requests = IntervalTimer(1.0)
+        self._checkpoints = IntervalTimer(MINUTE)
+        self._detector_checkpoints = IntervalTimer(HOUR)
+        # Or a gateway that never lasts an hour would have more to catch up with at each start.
+        self._detector_checkpoints.put_off(5 * MINUTE)
+        self._unwritable_since: float | None = None
+
+    def turn(self, now: float) -> Changes | None:
+        """Return what was committed. Raises DamagedError, which waiting would not mend."""
+        urgent = bool(self._pipeline.watches.book.changes)
+        if self._commits.due() or (urgent and self._unwritable_since is None):
+            return self._commit(now)
+        if urgent:
+            self._pipeline.announce()
+        if self._unwritable_since is not None:
+            self._pipeline.changes.shed(MOST_UNSTORED)
+        return None
+
+    def seconds_to_commit(self) -> float:
+        return self._commits.seconds_left()
+
+    def finish(self) -> None:
+        changes = self._pipeline.changes
+        try:
+            self._pipeline.commit(detector_checkpoint=True)
+        except StoreError as error:
+            lost = f"the {len(changes.packets):,} packets held in memory are lost"
+            raise type(error)(f"{error}; {lost}") from None
+
+    def _commit(self, now: float) -> Changes | None:
+        pipeline, changes, began = self._pipeline, self._pipeline.changes, time.thread_time()
+        try:
+            if self._unwritable_since is None and self._requests.due():
+                pipeline.serve_requests(now)
+            pipeline.commit(
+                checkpoint=self._checkpoints.due(),
+                detector_checkpoint=self._detector_checkpoints.due(),
+            )
+        except DamagedError:
+            raise
+        except StoreError as error:
+            self._hold(now, error)
+            # Trying takes longer as more is held, and must leave time for reading.
+            self._commits.put_off(max(RETRY_SECONDS, 10 * (time.thread_time() - began)))
+            return None
+        self._unwritable_since = None
+        pipeline.watches.book.close(now, STORE_TOPIC, "Readings are being stored again.")
+        return changes
+
+    def _hold(self, now: float, error: StoreError) -> None:
+        if self._unwritable_since is None:
+            self._unwritable_since = time.monotonic()
+            log.error("keeping readings in memory", why=str(error))
+        elif time.monotonic() - self._unwritable_since >= STORE_PATIENCE:
+            self._pipeline.watches.book.report(now, STORE_TOPIC, cannot_store(error))
+        self._pipeline.changes.shed(MOST_UNSTORED)

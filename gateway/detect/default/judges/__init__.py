@@ -1,0 +1,1 @@
+"""The stages that follow a suspicion until it is a verdict."""

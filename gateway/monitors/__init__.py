@@ -1,0 +1,1 @@
+"""What can raise an incident: overheating, limits, silence, batteries, links, probe faults."""

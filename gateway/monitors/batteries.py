@@ -1,0 +1,142 @@
+"""Warns before a battery is too low for its node's readings to be trusted."""
+
+import math
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from gateway.clock.times import DAY, HOUR, describe_duration
+from gateway.config.alerts import BatterySettings
+from gateway.config.places import Places
+from gateway.detect.battery import Battery
+from gateway.detect.verdict import Finding, Flag, Kind, Severity, Verdict
+from gateway.incidents.book import IncidentBook
+from gateway.sensors.quantities import BATTERY
+from gateway.sensors.samples import Sample
+
+# Volts above empty. Fresh cells fall quickly at first, so a forecast counts only near the end.
+ALWAYS_LOW = 0.05
+FORECAST_COUNTS = 0.2
+REPLACED = 0.25
+# A cell that collapses must not hide behind a day's mean.
+COLLAPSED = -0.25
+# An MDA300 is specified from here. Its converter, like a TelosB's, makes its 2.5 V from the cells.
+ANALOGUE_VOLTS = 2.7
+# A mote reports its battery this often, so the supply may have been low for this long already.
+_BETWEEN_REPORTS = HOUR
+_SPELLS_KEPT = 30
+
+_Judged = TypeVar("_Judged", Verdict, Verdict | None)
+
+
+@dataclass(slots=True)
+class BatteryState:
+    batteries: dict[str, Battery] = field(default_factory=dict)
+    # The channels of each node that come from an analogue probe.
+    analogue: dict[str, list[str]] = field(default_factory=dict)
+    # From when to when each node's supply was too low for those. The last may have no end.
+    low_spells: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+
+
+class BatteryMonitor:
+    def __init__(
+        self, book: IncidentBook, places: Places, settings: BatterySettings, state: BatteryState
+    ) -> None:
+        self._book = book
+        self._places = places
+        self._settings = settings
+        self._batteries = state.batteries
+        self._analogue = state.analogue
+        self._low_spells = state.low_spells
+
+    def reconfigure(self, settings: BatterySettings) -> None:
+        self._settings = settings
+
+    def shift(self, seconds: float) -> None:
+        for battery in self._batteries.values():
+            battery.hours = array("d", [time + seconds for time in battery.hours])
+        for spells in self._low_spells.values():
+            spells[:] = [(start + seconds, end + seconds) for start, end in spells]
+
+    def note_analogue(self, node: str, channels: Iterable[str], *, only: bool) -> None:
+        """`only` if the node has no others, as when it has described itself."""
+        known = set() if only else set(self._analogue.get(node, ()))
+        self._analogue[node] = sorted(known.union(channels))
+
+    def empty_volts(self, node: str) -> float:
+        needed = ANALOGUE_VOLTS if self._analogue.get(node) else 0.0
+        return max(self._settings.empty_volts, needed)
+
+    def doubts(self, node: str, times: Sequence[float]) -> bool:
+        """Whether the supply was too low for the node's analogue probes at some of these times."""
+        spells = self._low_spells.get(node)
+        if not spells or not self._analogue.get(node):
+            return False
+        return any(start <= times[-1] and times[0] < end for start, end in spells)
+
+    def doubt(self, sample: Sample, verdicts: Sequence[_Judged]) -> Sequence[_Judged]:
+        """Such readings are suspect at best."""
+        if not self.doubts(sample.node, (sample.time,)):
+            return verdicts
+        analogue = self._analogue[sample.node]
+        return [
+            verdict._replace(flag=Flag.SUSPECT, kind=verdict.kind or Kind.BATTERY)
+            if verdict and verdict.flag < Flag.SUSPECT and reading.channel in analogue
+            else verdict
+            for reading, verdict in zip(sample.readings, verdicts, strict=True)
+        ]
+
+    def days_left(self, node: str) -> float | None:
+        battery = self._batteries.get(node)
+        return battery.days_until(self.empty_volts(node)) if battery else None
+
+    def failing_volts(self, node: str) -> float | None:
+        """The node's voltage, if it is low enough to spoil readings."""
+        battery = self._batteries.get(node)
+        if battery and battery.level is not None and battery.present <= self._settings.empty_volts:
+            return battery.present
+        return None
+
+    def check(self, now: float, node: str, time: float, volts: float) -> None:
+        battery = self._batteries.get(node) or self._batteries.setdefault(node, Battery())
+        battery.add(time, volts)
+        self._follow_spells(node, time, volts)
+        empty = self.empty_volts(node)
+        # The level moves once an hour; only a collapse cannot wait for it.
+        collapsing = volts - empty <= COLLAPSED
+        if battery.level is None or not (collapsing or battery.hours[-1] == time):
+            return
+        spare = battery.level - empty
+        collapsed = battery.present - empty <= COLLAPSED
+        if collapsed or spare <= 0:
+            advice = "so low that its readings may soon go wrong. Replace it now."
+            if empty > self._settings.empty_volts:
+                advice = f"and its analogue probes need {empty:.1f} V. Replace it now."
+            self._report(now, node, Severity.CRITICAL, min(battery.present, battery.level), advice)
+        elif spare <= FORECAST_COUNTS:
+            days = self.days_left(node)
+            if days is not None and (spare <= ALWAYS_LOW or days <= self._settings.warn_days):
+                advice = f"enough for about {describe_duration(days * DAY)}. Replace it soon."
+                self._report(now, node, Severity.WARNING, battery.level, advice)
+            elif spare <= ALWAYS_LOW:
+                advice = "close to empty. Replace it soon."
+                self._report(now, node, Severity.WARNING, battery.level, advice)
+        elif spare >= REPLACED and (topic := f"battery/{node}") in self._book.open:
+            ending = f"{self._places.of_node(node)}: the battery is back at {volts:.2f} V."
+            self._book.close(now, topic, ending)
+
+    def _follow_spells(self, node: str, time: float, volts: float) -> None:
+        spells = self._low_spells.get(node)
+        if spells and spells[-1][1] == math.inf:
+            if volts >= ANALOGUE_VOLTS:
+                spells[-1] = (spells[-1][0], time)
+        elif volts < ANALOGUE_VOLTS and self._analogue.get(node):
+            spell = (time - _BETWEEN_REPORTS, math.inf)
+            self._low_spells[node] = [*(spells or ()), spell][-_SPELLS_KEPT:]
+
+    def _report(self, now: float, node: str, severity: Severity, volts: float, advice: str) -> None:
+        summary = f"{self._places.of_node(node)}: the battery is at {volts:.2f} V, {advice}"
+        finding = Finding(Kind.BATTERY, severity, summary)
+        zone = self._places.zones.get(node)
+        self._book.report(now, f"battery/{node}", finding, node=node, zone=zone, channel=BATTERY)

@@ -1,0 +1,66 @@
+"""Keeps a flood of made-up node ids from filling the memory and the operator's phone."""
+
+from collections import deque
+
+from gateway.clock.times import HOUR, MINUTE
+from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents.book import IncidentBook
+
+FLOOD_TOPIC = "gateway/ids"
+# The flood is over once fewer ids than this are turned away in so long.
+FEW_IDS = 20
+CALM = 15 * MINUTE
+
+
+class FloodMonitor:
+    """There is room for `most` nodes, and for half as many new ones within an hour."""
+
+    def __init__(self, book: IncidentBook, most: int = 2500) -> None:
+        self.most = most
+        self._book = book
+        self._admitted: deque[float] = deque()
+        self._refused: set[str] = set()
+        self._calm_since: float | None = None
+
+    def has_room(self, now: float, known: int) -> bool:
+        while self._admitted and now - self._admitted[0] > HOUR:
+            self._admitted.popleft()
+        if known >= self.most or FLOOD_TOPIC in self._book.open:
+            return False
+        return len(self._admitted) < self.most // 2
+
+    def admitted(self, now: float) -> None:
+        self._admitted.append(now)
+
+    def refused(self, now: float, node: str, known: int) -> bool:
+        """Return whether this begins a flood."""
+        self._refused.add(node)
+        # Without any room left, a single node is worth knowing of for as long as it sends.
+        if len(self._refused) >= FEW_IDS or known >= self.most:
+            self._calm_since = now
+            self._refused.clear()
+        if FLOOD_TOPIC in self._book.open:
+            return False
+        self._calm_since = now
+        summary = (
+            f"Packets are coming under too many node ids ({known:,} so far). Known nodes carry on; "
+            "packets of new ids are stored but not read. Look for a faulty mote or a neighbour's "
+            "network. If the nodes are real, name them in the configuration or raise max_nodes."
+        )
+        self._book.report(now, FLOOD_TOPIC, Finding(Kind.GATEWAY, Severity.WARNING, summary))
+        return True
+
+    def advance(self, now: float) -> None:
+        if FLOOD_TOPIC not in self._book.open:
+            return
+        if self._calm_since is None:
+            self._calm_since = now
+        elif now - self._calm_since >= CALM:
+            self._book.close(now, FLOOD_TOPIC, "The flood of new node ids has stopped.")
+            self._admitted.clear()
+            self._refused.clear()
+
+    def shift(self, seconds: float) -> None:
+        self._admitted = deque(time + seconds for time in self._admitted)
+        if self._calm_since is not None:
+            self._calm_since += seconds

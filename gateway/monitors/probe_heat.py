@@ -1,0 +1,258 @@
+"""What one compost probe's readings say about danger. It asks no detector, and no batch."""
+
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
+from statistics import median
+
+from gateway.clock.times import DAY, HOUR, MINUTE
+
+# Beyond a probe's range, but not beyond a fire. Anything higher is a garbled number.
+HOTTEST_CREDIBLE = 800.0
+COLDEST_CREDIBLE = -35.0
+# One reading above the level is believed if the one before it was this near, in °C and °C an hour.
+NEAR, FASTEST_HEATING = 5.0, 4.0
+# Readings further apart say nothing of each other.
+UNRELATED = 6 * HOUR
+# The early warning: this near to the level, and due to reach it this soon.
+APPROACH, AHEAD = 10.0, 8 * HOUR
+# Cooled: this far under the level, and not due to reach it for a day, for this long.
+COOLED_BY, CALM_AHEAD = 5.0, 24 * HOUR
+COOLED_READINGS, COOLED_FOR = 3, 30 * MINUTE
+# A probe that falls to the air's temperature faster than this, in °C an hour, has left the pile.
+AIR, FASTEST_COOLING = 45.0, 3.0
+# A batch's ceiling is no danger in itself, so a pile need be only this far under it.
+UNDER_A_CEILING = 2.0
+SHORTEST_SILENCE = 20 * MINUTE
+_USUAL_WAIT = 30 * MINUTE
+_TRAIL_STEP, _TRAIL_LENGTH, _TRAIL_SPAN = 10 * MINUTE, 12, 2 * HOUR
+
+
+class ProbeLossReason(StrEnum):
+    """Why a hot probe no longer shows what the pile does."""
+
+    SILENT = "silent"
+    RANGE = "range"
+    FELL = "fell"
+    MOVED = "moved"
+    CALIBRATED = "calibrated"
+    # It was a hand-held thermometer, which no later reading can follow up.
+    BY_HAND = "by hand"
+
+
+def is_credible(value: float) -> bool:
+    return COLDEST_CREDIBLE <= value <= HOTTEST_CREDIBLE
+
+
+@dataclass(slots=True)
+class RecentHeat:
+    """The last credible readings of one stream: those in time, or those that come late."""
+
+    time: float = -math.inf
+    value: float = -math.inf
+    # One bit for each, set if it was above the level; the newest is the lowest.
+    over: int = 0
+
+    def confirms(self, time: float, value: float, level: float) -> bool:
+        """Take a reading, and say whether it shows heat above the level, not one wild value."""
+        self.over = (self.over << 1 | (value > level)) & 0xFF
+        apart = min(abs(time - self.time), 2 * UNRELATED) / HOUR
+        before, self.time, self.value = self.value, time, value
+        if value <= level:
+            return False
+        near = value - before <= NEAR + FASTEST_HEATING * apart
+        return before > level or near or self.over.bit_count() >= 3
+
+
+@dataclass(slots=True)
+class Alarm:
+    zone: str | None
+    # What it must cool under. A batch's ceiling goes on applying after the batch is finished.
+    level: float
+    peak: float
+    peak_time: float
+    # The last reading that was not cool.
+    hot: float
+    hot_time: float
+    passed: bool = False
+    # Only late readings have shown the heat.
+    late: bool = False
+    doubt: ProbeLossReason | None = None
+    cool_since: float = 0.0
+    cool_readings: int = 0
+    # When it began, or passed to a new mote. Its pile is looked up in the farm's history by this.
+    since: float = -math.inf
+
+    @property
+    def is_grave(self) -> bool:
+        """Taking a probe out is what the early warning asks for."""
+        return self.passed or self.doubt in (ProbeLossReason.SILENT, ProbeLossReason.RANGE)
+
+
+@dataclass(slots=True)
+class ProbeHeat:
+    node: str
+    channel: str
+    fresh: RecentHeat = field(default_factory=RecentHeat)
+    late: RecentHeat = field(default_factory=RecentHeat)
+    trail: list[tuple[float, float]] = field(default_factory=list)
+    garbled: int = 0
+    # When its last reading arrived, and the longest recent wait for one.
+    heard: float = -math.inf
+    wait: float = _USUAL_WAIT
+    alarm: Alarm | None = None
+    # The last one to end, in case the cool readings turn out to be from elsewhere.
+    ended: Alarm | None = None
+    # Its last reading was near the level and well above the one before.
+    climbing: bool = False
+
+    @property
+    def at_risk(self) -> bool:
+        return self.alarm is not None or self.climbing or bool(self.fresh.over & 1)
+
+    @property
+    def has_cooled(self) -> bool:
+        alarm = self.alarm
+        if alarm is None or alarm.doubt or alarm.cool_readings < COOLED_READINGS:
+            return False
+        return self.fresh.time - alarm.cool_since >= COOLED_FOR
+
+    def hear(self, now: float) -> None:
+        if (wait := now - self.heard) > 0:
+            if wait < math.inf:
+                # One outage should stretch the patience a little, not to its own length.
+                self.wait = max(min(wait, 4 * self.wait), 0.9 * self.wait)
+            self.heard = now
+
+    def is_overdue(self, now: float) -> bool:
+        return now - self.heard > max(2.5 * self.wait, SHORTEST_SILENCE)
+
+    def come_back(self, now: float, time: float) -> None:
+        """A reading in time that is older than the last shows that the last had a wrong date."""
+        self.heard = min(self.heard, now)
+        if time >= self.fresh.time:
+            return
+        self.fresh, self.trail = RecentHeat(), [point for point in self.trail if point[0] < time]
+        if alarm := self.alarm:
+            alarm.since, alarm.cool_readings = min(alarm.since, time), 0
+            alarm.peak_time, alarm.hot_time = min(alarm.peak_time, time), min(alarm.hot_time, time)
+
+    def take(
+        self,
+        time: float,
+        value: float,
+        zone: str | None,
+        level: float,
+        fire: float,
+        lowered: float = 0.0,
+    ) -> bool:
+        """Return whether it showed heat above `level`, which is `fire` or a batch's lower ceiling.
+
+        Calibration has `lowered` the readings by this much since the alarm began.
+        """
+        if not is_credible(value):
+            self.garbled += 1
+            if self.garbled > 1 and self.at_risk:
+                self.lose(ProbeLossReason.RANGE, zone, level)
+            return False
+        self.garbled = 0
+        self.climbing = (
+            value >= fire - APPROACH and value - self.fresh.value >= NEAR / 2 and bool(self.trail)
+        )
+        passed = self.fresh.confirms(time, value, level)
+        if not self.trail or time - self.trail[-1][0] >= _TRAIL_STEP:
+            self.trail = [*self.trail[-_TRAIL_LENGTH:], (time, value)]
+        if passed or (fire - APPROACH <= value <= level and self._reaches(fire, AHEAD)):
+            self._raise(time, value, zone, level if passed else fire, passed).late = False
+        if self.alarm:
+            self._follow(self.alarm, time, value, fire, lowered)
+        return passed
+
+    def take_late(self, time: float, value: float, zone: str | None, level: float) -> bool:
+        """Return whether it showed danger. A late reading never shows that a pile has cooled."""
+        if is_credible(value) and (apart := abs(time - self.late.time)) > UNRELATED:
+            # A probe that is read once a day must still be able to confirm its own heat.
+            again = self.late.over & 1 and apart <= DAY + UNRELATED
+            self.late = self.late if again else RecentHeat()
+        if not (is_credible(value) and self.late.confirms(time, value, level)):
+            return False
+        known = self.alarm is not None
+        alarm = self._raise(time, value, zone, level, passed=True)
+        alarm.late = alarm.late or not known
+        alarm.cool_readings = 0
+        return True
+
+    def take_by_hand(self, time: float, value: float, zone: str | None, level: float) -> None:
+        self._raise(time, value, zone, level, passed=True).doubt = ProbeLossReason.BY_HAND
+
+    def believe_last(self, zone: str | None, level: float) -> None:
+        self._raise(self.fresh.time, self.fresh.value, zone, level, passed=True)
+
+    def lose(self, doubt: ProbeLossReason, zone: str | None, level: float) -> None:
+        alarm = self.alarm or self._raise(self.fresh.time, self.fresh.value, zone, level, True)
+        alarm.doubt, alarm.cool_readings = doubt, 0
+
+    def trend(self) -> float | None:
+        """In °C an hour; the gentler of two halves, so that one step is no trend."""
+        newest = self.fresh.time
+        recent = [point for point in self.trail if point[0] >= newest - _TRAIL_SPAN]
+        points = recent if len(recent) >= 3 else self.trail[-3:]
+        if len(points) < 3:
+            return None
+        size = len(points) // 3
+        middle = (len(points) - size) // 2
+        parts = (points[:size], points[middle : middle + size], points[-size:])
+        (t0, v0), (t1, v1), (t2, v2) = (map(median, zip(*part, strict=True)) for part in parts)
+        first, second = (v1 - v0) / (t1 - t0), (v2 - v1) / (t2 - t1)
+        return HOUR * min(first, second, key=abs) if first * second > 0 else 0.0
+
+    def shift(self, seconds: float) -> None:
+        self.fresh.time += seconds
+        self.late.time += seconds
+        self.heard += seconds
+        self.trail = [(time + seconds, value) for time, value in self.trail]
+        for alarm in filter(None, (self.alarm, self.ended)):
+            # The farm's history keeps its times, and an alarm must stay before any later move.
+            alarm.since += min(seconds, 0)
+            alarm.peak_time += seconds
+            alarm.hot_time += seconds
+            alarm.cool_since += seconds if alarm is self.alarm else min(seconds, 0)
+
+    def _reaches(self, level: float, within: float) -> bool:
+        values = [value for time, value in self.trail if time < self.fresh.time][-2:]
+        # One leap is a spike, however fast the pile was heating before it.
+        if len(values) < 2 or self.fresh.value - values[1] > max(NEAR, 2 * (values[1] - values[0])):
+            return False
+        trend = self.trend() or 0.0
+        return trend > 0 and self.fresh.value + trend * within / HOUR > level
+
+    def _raise(
+        self, time: float, value: float, zone: str | None, level: float, passed: bool
+    ) -> Alarm:
+        alarm = self.alarm = self.alarm or Alarm(zone, level, value, time, value, time, since=time)
+        alarm.passed |= passed
+        alarm.level = min(alarm.level, level)
+        if value > alarm.peak:
+            alarm.peak, alarm.peak_time = value, time
+        if time > alarm.hot_time:
+            alarm.hot, alarm.hot_time = value, time
+        return alarm
+
+    def _follow(self, alarm: Alarm, time: float, value: float, fire: float, lowered: float) -> None:
+        heading = value >= fire - APPROACH and self._reaches(fire, CALM_AHEAD)
+        cool = alarm.level - (COOLED_BY if alarm.level >= fire else UNDER_A_CEILING)
+        if value > cool or heading:
+            alarm.hot, alarm.hot_time, alarm.cool_readings, alarm.doubt = value, time, 0, None
+            return
+        sudden = alarm.hot - value > FASTEST_COOLING * (time - alarm.hot_time) / HOUR
+        if value < min(AIR, alarm.level - 4 * COOLED_BY) and (sudden or alarm.doubt):
+            alarm.doubt, alarm.cool_readings = ProbeLossReason.FELL, 0
+            return
+        if alarm.passed and value + lowered > cool:
+            # A pile that is cooling passes through a small change by itself.
+            alarm.doubt = ProbeLossReason.CALIBRATED if lowered > UNDER_A_CEILING else None
+            alarm.cool_readings = 0
+            return
+        if not alarm.cool_readings:
+            alarm.cool_since = time
+        alarm.doubt, alarm.cool_readings = None, alarm.cool_readings + 1

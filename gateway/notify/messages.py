@@ -1,0 +1,94 @@
+"""What a message says about an incident."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+from typing import NamedTuple
+
+from gateway.clock.times import describe_duration
+from gateway.config.places import Places
+from gateway.detect.verdict import Severity
+from gateway.incidents.book import Incident
+from gateway.sensors.shown_units import show_sentence
+from gateway.sensors.units import TemperatureUnit
+
+RECOVERY = "recovery"
+DIGEST = "digest"
+URGENT = "Urgent. "
+
+
+class Notice(NamedTuple):
+    incident_id: int | None
+    created: float
+    # A severity, RECOVERY or DIGEST.
+    tone: str
+    title: str
+    body: str
+
+
+@dataclass(frozen=True)
+class MessageRenderer:
+    """Words notices in the farm's names, time zone and unit."""
+
+    places: Places
+    zone: tzinfo = UTC
+    unit: TemperatureUnit = "C"
+    # The console's address, where it is known.
+    console: str | None = None
+
+    def fault(self, incident: Incident, time: float) -> Notice:
+        body = self._linked(self.stamped(incident.summary, incident, time), incident)
+        return Notice(incident.id, time, incident.severity, self._title(incident), body)
+
+    def reminder(
+        self, incident: Incident, now: float, open_since: float, present: str | None = None
+    ) -> Notice:
+        """`present` is the summary as it would read now."""
+        summary = self.stamped(
+            present or incident.summary, incident, now if present else incident.opened
+        )
+        body = (
+            f"Open for {describe_duration(max(now - open_since, 0))}. {summary} To stop "
+            f"reminders, acknowledge it in the console or with: motewatch ack {incident.id}"
+        )
+        title = self._title(incident, "Reminder. ")
+        return Notice(incident.id, now, incident.severity, title, self._linked(body, incident))
+
+    def recovery(self, incident: Incident, time: float, *, measured: bool = True) -> Notice:
+        body = self._linked(self.stamped(incident.ending or "", incident, time), incident)
+        state = "back to normal" if measured else "incident closed"
+        return Notice(incident.id, time, RECOVERY, f"{self._place(incident)}: {state}", body)
+
+    def came_and_went(self, incident: Incident, time: float) -> Notice:
+        """For a fault that was over before it could be sent."""
+        title = f"{self._place(incident)}: {incident.headline}, now over"
+        fault = self.stamped(incident.summary, incident, incident.opened)
+        return Notice(
+            incident.id, time, RECOVERY, title, f"{fault} {self.recovery(incident, time).body}"
+        )
+
+    def stamp(self, time: float) -> str:
+        return datetime.fromtimestamp(time, self.zone).strftime("%d %b %H:%M %Z").lstrip("0")
+
+    def stamped(self, sentence: str, incident: Incident, time: float) -> str:
+        # A message may wait days for the internet, so it carries its own time.
+        named = incident.node is None or re.search(
+            rf"[Nn]ode {re.escape(incident.node)}\b", sentence
+        )
+        node = "" if named else f"node {incident.node}, "
+        about = f"{node}{self.stamp(time)}, incident {incident.id}"
+        return f"{show_sentence(sentence, self.unit)} ({about})"
+
+    def _linked(self, body: str, incident: Incident) -> str:
+        return (
+            f"{body} {self.console.rstrip('/')}/incidents/{incident.id}" if self.console else body
+        )
+
+    def _title(self, incident: Incident, lead: str = "") -> str:
+        urgency = URGENT if incident.severity is Severity.CRITICAL else ""
+        return f"{urgency}{lead}{self._place(incident)}: {incident.headline}"
+
+    def _place(self, incident: Incident) -> str:
+        if incident.is_about_its_zone:
+            return self.places.of_zone(incident.zone)
+        return "Gateway" if incident.node is None else self.places.of_node(incident.node)

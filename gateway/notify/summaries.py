@@ -1,0 +1,94 @@
+"""Messages about many things at once: a backlog, and the daily digest."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Protocol
+
+from gateway.clock.times import DAY
+from gateway.detect.verdict import Kind, Severity
+from gateway.incidents.book import Incident
+from gateway.notify.messages import DIGEST, RECOVERY, URGENT, MessageRenderer, Notice
+from gateway.notify.shortening import shorten
+
+# Characters. Telegram and ntfy take about 4,000.
+LONGEST_BODY = 3000
+
+
+class DigestNode(Protocol):
+    """What a digest needs to know of a node."""
+
+    id: str
+    last_heard: float
+    battery_days: float | None
+
+
+class DigestContent(NamedTuple):
+    """The part of the farm that one digest covers."""
+
+    nodes: Sequence[DigestNode]
+    still_open: Sequence[Incident]
+    closed: int
+    snoozed: int
+    batches: Sequence[str] = ()
+
+
+def summarise(backlog: Sequence[Notice]) -> Notice:
+    """One notice for these, which are oldest first. What is still open leads, the gravest first."""
+    stories: dict[object, list[Notice]] = {}
+    for notice in backlog:
+        key = notice.incident_id or (DIGEST if notice.tone == DIGEST else notice)
+        stories.setdefault(key, []).append(notice)
+    newest = [story[-1] for story in stories.values()]
+    critical = [notice for notice in newest if notice.tone == Severity.CRITICAL]
+    critical.sort(key=lambda notice: not notice.title.endswith("overheating"))
+    pressing = critical + [notice for notice in newest if notice.tone == Severity.WARNING]
+    over = [_whole(story) for story in stories.values() if story[-1].tone == RECOVERY]
+    others = [notice.body for notice in newest if notice.tone in (Severity.INFO, DIGEST)]
+    lines = [
+        *(f"Open: {notice.body}" for notice in pressing),
+        *(f"Over: {text}" for text in over),
+        *others,
+    ]
+    title = f"{len(backlog)} messages in one: {len(pressing)} open, {len(over)} over"
+    tone = pressing[0].tone if pressing else Severity.INFO
+    return Notice(None, backlog[-1].created, tone, URGENT * bool(critical) + title, _fit(lines))
+
+
+def digest(day: DigestContent, now: float, voice: MessageRenderer) -> Notice:
+    heard = sum(now - node.last_heard <= DAY for node in day.nodes)
+    lines = [
+        f"The gateway is running ({voice.stamp(now)}). "
+        f"Nodes heard in the last day: {heard} of {len(day.nodes)}."
+    ]
+    if day.closed:
+        lines.append(f"Incidents closed since the last digest: {day.closed}.")
+    if day.snoozed:
+        lines.append(f"Open but snoozed: {day.snoozed}.")
+    # The gravest first, since a service may cut the message short.
+    for incident in sorted(day.still_open, key=lambda i: (-i.severity.rank, not i.is_overheating)):
+        lines.append(f"Open: {voice.stamped(incident.summary, incident, incident.opened)}")
+    lines += day.batches
+    # A battery that has an incident is spoken of there.
+    warned = {incident.node for incident in day.still_open if incident.kind is Kind.BATTERY}
+    forecasts = [
+        (node.battery_days, node.id)
+        for node in day.nodes
+        if node.battery_days is not None and node.id not in warned
+    ]
+    if forecasts and (first := min(forecasts))[0] < 30:
+        when = f"in {first[0]:.0f} days" if first[0] >= 1.5 else "within a day or two"
+        lines.append(f"Next battery: {voice.places.of_node(first[1])}, {when}.")
+    if day.still_open:
+        state = f"{len(day.still_open)} open"
+    elif heard < len(day.nodes) or not heard:
+        state = f"{heard} of {len(day.nodes)} nodes heard"
+    else:
+        state = f"{day.snoozed} snoozed" if day.snoozed else "all is well"
+    return Notice(None, now, DIGEST, f"Daily digest: {state}", _fit(lines))
+
+
+def _whole(story: Sequence[Notice]) -> str:
+    return " ".join(notice.body for notice in (*story[:-1][:1], story[-1]))
+
+
+def _fit(lines: Iterable[str]) -> str:
+    return shorten("\n".join(lines), LONGEST_BODY)

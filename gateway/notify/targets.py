@@ -1,0 +1,139 @@
+"""One place that messages go to, through Apprise."""
+
+import hashlib
+import logging
+import re
+from copy import copy
+from functools import lru_cache
+from typing import Any
+from urllib.parse import unquote
+
+from gateway.detect.verdict import Severity
+from gateway.errors import MotewatchError
+from gateway.notify.messages import DIGEST, RECOVERY, URGENT
+from gateway.notify.shortening import shorten
+
+SEND_SECONDS = 60
+_TOO_LONG = re.compile(r"\b4(00|13|14|22)\b|too (long|large)", re.IGNORECASE)
+_SURELY_SHORT = 450
+
+_APPRISE_TYPES: dict[str, str] = {
+    Severity.INFO: "info",
+    Severity.WARNING: "warning",
+    Severity.CRITICAL: "failure",
+    RECOVERY: "success",
+    DIGEST: "info",
+}
+
+
+def name_of(url: str) -> str:
+    scheme = url.strip().partition("://")[0]
+    return f"{scheme.lower()}-{hashlib.sha256(url.encode()).hexdigest()[:6]}"
+
+
+def recipient_names(url: str) -> list[str]:
+    return [name for name, _ in _recipients_of(url)] or [name_of(url)]
+
+
+@lru_cache(maxsize=256)
+def _recipients_of(url: str) -> tuple[tuple[str, Any], ...]:
+    """A name and a service for each; none if there is only one, or they go in one request."""
+    from apprise import Apprise
+    from apprise.plugins import url_to_dict
+
+    logging.getLogger("apprise").propagate = False
+    settings = url_to_dict(url.strip()) or {}  # type: ignore[no-untyped-call]
+    named = list(settings.get("targets") or ())
+    whole = Apprise.instantiate(dict(settings)) if named else None
+    if whole is None or len(whole) != len(named):
+        return ()
+    copied = [key for key in ("cc", "bcc") if settings.get(key)]
+    for key in copied:
+        named += re.split(r"\s*[,;]\s*", settings.pop(key).strip())
+    services = [Apprise.instantiate({**settings, "targets": [one]}) for one in named]
+    sound: list[Any] = [
+        service for service in services if service is not None and len(service) == 1
+    ]
+    if len(named) < 2 or len(sound) < len(named):
+        return ()
+    return tuple({name_of(service.url()): service for service in sound}.items())
+
+
+def _fitted(service: Any, title: str, body: str) -> tuple[str, str]:
+    longest = service.body_maxlen
+    if service.title_maxlen > 0:
+        title = title[: service.title_maxlen]
+    if service.title_maxlen <= 0 or service.overflow_amalgamate_title:
+        # The title shares the room, and mostly repeats how the body begins.
+        title = title[: longest // 2]
+        if len(title) + len(body) + 2 > longest:
+            body = body.removeprefix(f"{title.removeprefix(URGENT)}. ")
+        longest -= len(title) + 2
+    return title, shorten(body, longest)
+
+
+class Target:
+    """A notification URL holds secrets, so only its `name` is ever stored or shown."""
+
+    def __init__(self, url: str) -> None:
+        from apprise import Apprise
+
+        # Apprise's own log lines can quote the URL.
+        logging.getLogger("apprise").propagate = False
+        scheme, separator, rest = url.strip().partition("://")
+        self._apprise = Apprise()
+        if not separator or not scheme.isalnum():
+            raise MotewatchError(
+                "a notification URL has no scheme; write it as in ntfys://HOST/TOPIC"
+            )
+        if not self._apprise.add([url.strip()]):
+            raise MotewatchError(
+                f"the notification URL that starts {scheme}:// is not valid; "
+                "docs/alerts.md has examples"
+            )
+        self.name = name_of(url)
+        self._url = url
+        parts = {*re.split(r"[/:@?&=]", rest), *re.split(r"[/:@?&=]", unquote(rest))}
+        self._secrets = sorted((part for part in parts if len(part) >= 4), key=len, reverse=True)
+
+    def recipients(self) -> list["Target"]:
+        """One for each recipient that the URL names, so that one refusal troubles no other."""
+        parts = []
+        for name, service in _recipients_of(self._url):
+            part = copy(self)
+            part.name, part._apprise = name, type(self._apprise)()
+            part._apprise.add(service)
+            parts.append(part)
+        return parts or [self]
+
+    def send(self, tone: str, title: str, body: str) -> str | None:
+        """Deliver one message, cut to the service's length. Return None, or why it failed."""
+        service = self._apprise[0]
+        if self.name.startswith("ntfy"):
+            self._suit_a_phone(service, tone)
+        if service.overflow_mode != "split":
+            title, body = _fitted(service, title, body)
+        # A webhook's limit is not known until it refuses.
+        while (error := self._notify(tone, title, body)) and len(body) > _SURELY_SHORT:
+            if not _TOO_LONG.search(error):
+                break
+            body = shorten(body, max(len(body) * 3 // 5, _SURELY_SHORT))
+        return error
+
+    def _suit_a_phone(self, service: Any, tone: str) -> None:
+        """Unless the URL says otherwise, a fire rings loudly, and no icon is fetched from afar."""
+        if "priority=" not in self._url:
+            service.priority = "max" if tone == Severity.CRITICAL else "default"
+        if "image=" not in self._url:
+            service.include_image = False
+
+    def _notify(self, tone: str, title: str, body: str) -> str | None:
+        with self._apprise.notify(
+            body, title, _APPRISE_TYPES[tone], body_format="text", timeout=SEND_SECONDS
+        ) as result:
+            if result:
+                return None
+            reason = next((entry.message for entry in result.logs()), "no answer")
+        for secret in self._secrets:
+            reason = reason.replace(secret, "…")
+        return " ".join(reason.split())[:200]

@@ -1,0 +1,1 @@
+"""A table's times: their columns, spellings, zones and order."""

@@ -1,0 +1,1 @@
+"""Stored incidents, the replies to them, and who is told."""

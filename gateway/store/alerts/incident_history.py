@@ -1,0 +1,41 @@
+"""Incidents a page at a time, newest first."""
+
+from collections.abc import Iterable
+
+from sqlalchemy import ColumnElement, Connection, select
+
+from gateway.detect.verdict import EVENTS, Kind, Severity
+from gateway.incidents.book import OVERHEATING, Incident
+from gateway.store.schema import incidents
+
+
+def newest(
+    connection: Connection, conditions: Iterable[ColumnElement[bool]], most: int | None
+) -> list[Incident]:
+    query = select(incidents).where(*conditions).order_by(incidents.c.id.desc()).limit(most)
+    found = []
+    for row in connection.execute(query).all():
+        values = row._asdict()
+        values.update(
+            channels=tuple(row.channels), kind=Kind(row.kind), severity=Severity(row.severity)
+        )
+        found.append(Incident(**values))
+    return found
+
+
+def during(
+    connection: Connection, node: str, since: float, until: float, most: int
+) -> list[Incident]:
+    """Those of a node that were open at some time in the span."""
+    lasted = incidents.c.closed.is_(None) | (incidents.c.closed >= since)
+    return newest(connection, (incidents.c.node == node, incidents.c.opened < until, lasted), most)
+
+
+def of_whole_zone(
+    connection: Connection, zone: str, since: float, until: float, most: int
+) -> list[Incident]:
+    """Its turnings, rain and overheating, of which one node's incident stands for all."""
+    column = incidents.c
+    shared = column.kind.in_([kind.value for kind in EVENTS]) | column.topic.startswith(OVERHEATING)
+    lasted = column.closed.is_(None) | (column.closed >= since)
+    return newest(connection, (column.zone == zone, shared, column.opened < until, lasted), most)

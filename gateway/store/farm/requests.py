@@ -1,0 +1,37 @@
+"""The operator's requests, queued for whichever process is the database's writer."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from sqlalchemy import Connection, insert, select
+
+from gateway.store import schema
+
+
+class RequestKind(StrEnum):
+    # The subject is an incident's id.
+    MARK_NORMAL = "normal"
+    # The subject is a node.
+    RESET = "reset"
+    # The subject is a node that has been moved or calibrated.
+    RELEARN = "relearn"
+    # The subject is a hand-held reading, as JSON: its zone, node, channel, time and value.
+    HAND_HELD = "hand-held"
+
+
+class Request(NamedTuple):
+    id: int
+    action: RequestKind
+    subject: str
+
+
+def submit(connection: Connection, action: RequestKind, subject: str) -> int:
+    added = insert(schema.requests).values(action=action, subject=subject, done=False)
+    return int(connection.execute(added.returning(schema.requests.c.id)).scalar_one())
+
+
+def pending(connection: Connection) -> list[Request]:
+    query = select(schema.requests).filter_by(done=False).order_by(schema.requests.c.id)
+    return [
+        Request(row.id, RequestKind(row.action), row.subject) for row in connection.execute(query)
+    ]

@@ -1,0 +1,1 @@
+"""The queue of imports, and the rows that each one adds."""

@@ -1,0 +1,1 @@
+"""Stored packets, readings and hourly summaries."""

@@ -1,0 +1,202 @@
+"""What every request must pass: its host, its origin, its size, and the password."""
+
+import base64
+import hashlib
+import ipaddress
+import re
+import socket
+import time
+from urllib.parse import quote
+
+import anyio
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import MutableHeaders
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import RedirectResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from gateway.config.addresses import parse_address
+from gateway.config.console import OFF
+from gateway.errors import MotewatchError
+from gateway.store.farm import access
+from gateway.web.auth.passwords import LoginRateLimiter
+from gateway.web.context import AppContext
+from gateway.web.failures import failure_response, is_page
+
+LARGEST_BODY = 64 * 1024
+LONGEST_URL = 8 * 1024
+# For a body to arrive, or for a visitor to take the next part of an answer.
+PATIENCE = 60.0
+
+_HOST = re.compile(r"(?:\[(?P<ipv6>[0-9a-f:.]+)\]|(?P<name>[\w.-]+))(?::[0-9]{1,5})?")
+_OPEN_TO_ALL = re.compile(r"/healthz|/sign-in|/api/session|/static/[\w.-]+")
+# These read a file for themselves, once the visitor is admitted, and have limits of their own.
+_UPLOADS = {("PUT", "/api/plan/picture"), ("POST", "/api/uploads")}
+# What another site's form could send.
+_FORM_TYPES = {"", "application/x-www-form-urlencoded", "multipart/form-data", "text/plain"}
+_HEADERS = {
+    # Plotly styles its charts inline.
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+
+
+def cookie_name(request: Request) -> str:
+    """Cookies ignore ports, and one machine may run several consoles."""
+    return f"motewatch_{request.scope['server'][1]}"
+
+
+def session_digest(token: str) -> str:
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+def client_of(request: Request) -> str:
+    return request.client.host if request.client else ""
+
+
+class Guard:
+    def __init__(
+        self, app: ASGIApp, site: AppContext, doorkeeper: LoginRateLimiter, local: bool
+    ) -> None:
+        self._app = app
+        self._site = site
+        self._doorkeeper = doorkeeper
+        self._local = local
+        settings, machine = site.config.console, socket.gethostname().lower()
+        self._names = {"localhost", *settings.hosts}
+        if settings.listen not in (None, OFF):
+            self._names.add(parse_address(settings.listen).host.lower())
+        if not local:
+            self._names |= {machine, f"{machine.partition('.')[0]}.local"}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        request = Request(scope, receive)
+
+        async def send_safely(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            with anyio.fail_after(PATIENCE):
+                await send(message)
+
+        app, unread = self._app, []
+        try:
+            self._check_host(request)
+            _check_origin(request)
+            _check_address(request)
+            if (request.method, scope["path"]) not in _UPLOADS:
+                unread.append({"type": "http.request", "body": await _read_body(request)})
+            elif _type_of(request) in _FORM_TYPES:
+                raise HTTPException(
+                    415, "send the file itself, with Content-Type: application/octet-stream"
+                )
+            if not await run_in_threadpool(self._is_admitted, request):
+                app = _ask_for_password(request)
+        except (HTTPException, MotewatchError) as error:
+            app = failure_response(request, error)
+
+        async def receive_again() -> Message:
+            return unread.pop() if unread else await receive()
+
+        await app(scope, receive_again, send_safely)
+
+    def _check_host(self, request: Request) -> None:
+        """Another site can point its own name at this machine, but cannot be an IP address."""
+        match = _HOST.fullmatch(request.headers.get("host", "").lower())
+        if match is None:
+            raise HTTPException(400, "the Host header is missing or is not a host")
+        name = (match["ipv6"] or match["name"]).rstrip(".")
+        try:
+            known = ipaddress.ip_address(name).is_loopback or not self._local
+        except ValueError:
+            known = False
+        if not known and name not in self._names:
+            raise HTTPException(
+                400, f"the console is not known as {name[:80]}; add that name to console.hosts"
+            )
+
+    def _is_admitted(self, request: Request) -> bool:
+        if _OPEN_TO_ALL.fullmatch(request.scope["path"]):
+            return True
+        token = request.cookies.get(cookie_name(request))
+        with self._site.database.reading() as connection:
+            hashed = access.password_hash(connection)
+            if token and access.has_session(connection, session_digest(token), time.time()):
+                request.state.signed_in = True
+                return True
+        if hashed is None:
+            if not self._local:
+                raise HTTPException(403, "the console has no password; run `motewatch password`")
+            return True
+        password = _password_in(request.headers.get("authorization", ""))
+        return bool(password) and self._doorkeeper.admits(client_of(request), password, hashed)
+
+
+def _check_origin(request: Request) -> None:
+    """Browsers say where a request comes from. Programs do not, and cannot be tricked into one."""
+    if request.method in ("GET", "HEAD"):
+        return
+    headers = request.headers
+    own = (f"{scheme}://{headers['host']}".lower() for scheme in ("http", "https"))
+    if (relation := headers.get("sec-fetch-site")) is not None:
+        foreign = relation != "same-origin"
+    else:
+        foreign = "origin" in headers and headers["origin"].lower() not in own
+    if foreign:
+        raise HTTPException(403, "changes must come from the console's own pages")
+
+
+def _check_address(request: Request) -> None:
+    if len(request.scope["raw_path"]) + len(request.scope["query_string"]) > LONGEST_URL:
+        raise HTTPException(414, f"an address may have {LONGEST_URL} characters at most")
+    if b"%00" in request.scope["raw_path"] + request.scope["query_string"]:
+        raise HTTPException(400, "an address may not hold a null character")
+
+
+def _type_of(request: Request) -> str:
+    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+
+async def _read_body(request: Request) -> bytes:
+    too_large = HTTPException(413, f"a request may have {LARGEST_BODY // 1024} KiB at most")
+    if int(request.headers.get("content-length", 0)) > LARGEST_BODY:
+        raise too_large
+    body = b""
+    try:
+        with anyio.fail_after(PATIENCE):
+            async for chunk in request.stream():
+                if len(body := body + chunk) > LARGEST_BODY:
+                    raise too_large
+    except (TimeoutError, ClientDisconnect):
+        raise HTTPException(408, "the request did not arrive whole") from None
+    # No other site's form can send JSON, even from a browser too old to name its origin.
+    kind = _type_of(request)
+    if (body or kind) and kind != "application/json" and request.method not in ("GET", "HEAD"):
+        raise HTTPException(415, "send JSON, with Content-Type: application/json")
+    return body
+
+
+def _password_in(authorization: str) -> str:
+    scheme, _, given = authorization.partition(" ")
+    try:
+        if scheme.lower() == "basic":
+            return base64.b64decode(given).decode().partition(":")[2]
+    except ValueError:
+        raise HTTPException(400, "the Authorization header is not valid") from None
+    return ""
+
+
+def _ask_for_password(request: Request) -> ASGIApp:
+    in_browser = "text/html" in request.headers.get("accept", "")
+    if request.method == "GET" and (is_page(request) or in_browser):
+        wanted = b"?".join(filter(None, (request.scope["raw_path"], request.scope["query_string"])))
+        return RedirectResponse(f"/sign-in?next={quote(wanted, safe='')}", 303)
+    # A challenge would make the browser put up its own box over the console's page.
+    from_page = "x-motewatch-page" in request.headers
+    challenge = {} if from_page else {"WWW-Authenticate": 'Basic realm="Motewatch"'}
+    raise HTTPException(401, "sign in, or give the password by HTTP Basic", challenge)

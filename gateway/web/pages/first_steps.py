@@ -1,0 +1,63 @@
+"""The guide that a new farm's overview shows."""
+
+from typing import NamedTuple
+
+from sqlalchemy import select
+
+from gateway.monitors.silence import BASE_TOPIC
+from gateway.store import schema
+from gateway.store.farm import batches
+from gateway.store.readings import queries
+from gateway.views.display import counted
+from gateway.web.api.nodes import Node
+from gateway.web.context import RequestContext
+
+
+class FirstStep(NamedTuple):
+    title: str
+    advice: str
+    href: str
+    done: bool
+
+
+def first_steps(farm: RequestContext, nodes: list[Node]) -> list[FirstStep]:
+    """None once all are done, or the operator has put the guide away."""
+    config, connection = farm.config, farm.connection
+    if not (config.console.guide and farm.live):
+        return []
+    packet = connection.scalar(select(schema.packets.c.id).limit(1))
+    lost = queries.count(connection, schema.incidents, topic=BASE_TOPIC, closed=None)
+    unplaced = sum(node.zone is None for node in nodes)
+    steps = [
+        FirstStep(
+            "Hear the base station",
+            "Plug it in, and switch a mote on nearby.",
+            "/network",
+            bool(packet or nodes) and not lost,
+        ),
+        FirstStep(
+            "Name the farm, and set its clock",
+            "Reports carry the name. Times and quiet hours follow the time zone.",
+            "/setup",
+            bool(config.console.farm_name) or str(config.timezone) != "UTC",
+        ),
+        FirstStep(
+            "Choose who is alerted",
+            "Until then, nobody hears of a fault or a hot pile.",
+            "/setup/alerts",
+            bool(config.alerts.urls()),
+        ),
+        FirstStep(
+            "Name the nodes, and say where they are",
+            f"{counted(unplaced, 'node')} {'has' if unplaced == 1 else 'have'} no zone yet."
+            if nodes
+            else "They appear by themselves once they are heard.",
+            "/setup/nodes",
+            bool(nodes) and not unplaced,
+        ),
+    ]
+    if not nodes or any(config.compost.follows(name) for node in nodes for name in node.latest):
+        begun = bool(queries.count(connection, batches.batches))
+        advice = "It records a pile's time at temperature, for a report."
+        steps.append(FirstStep("Start a compost batch", advice, "/batches", begun))
+    return [] if all(step.done for step in steps) else steps

@@ -1,0 +1,35 @@
+"""What every page is given."""
+
+import re
+from typing import Annotated
+
+from fastapi import Query
+from starlette.responses import HTMLResponse
+
+from gateway.store.readings import queries
+from gateway.views.display import Display
+from gateway.web.api.zones import members
+from gateway.web.context import RequestContext
+from gateway.web.pages.cards import card_of
+from gateway.web.rendering import render
+
+Page = Annotated[int, Query(ge=1, le=100_000)]
+
+
+def framed(template: str, farm: RequestContext, **values: object) -> HTMLResponse:
+    show = Display(farm.config, farm.now)
+    return HTMLResponse(render(template, show=show, live=farm.live, card_of=card_of, **values))
+
+
+def naturally(text: str) -> list[str]:
+    """A key that puts "Pile 2" before "Pile 10"."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text.lower())]
+
+
+def zone_names(farm: RequestContext) -> list[str]:
+    return sorted(members(farm), key=naturally)
+
+
+def nodes_in_service(farm: RequestContext) -> list[str]:
+    retired = {node for node, own in farm.config.nodes.items() if own.retired}
+    return [node.id for node in queries.nodes(farm.connection) if node.id not in retired]

@@ -1,0 +1,1 @@
+"""The arithmetic of Motewatch's packets: bits, Haar coefficients and tags."""
