@@ -18,6 +18,7 @@ from gateway.cli import options
 from gateway.cli.console import Listen
 from gateway.clock.times import DAY, describe_duration
 from gateway.errors import MotewatchError
+from gateway.store.alerts import incident_history
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -114,7 +115,9 @@ def demo(
 
         def show_outcome() -> None:
             with database.reading() as connection:
-                _show_outcome(console, farm, queries.incidents(connection), base.clock())
+                _show_outcome(
+                    console, farm, incident_history.oldest_first(connection), base.clock()
+                )
 
         def play() -> None:
             with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:

@@ -9,6 +9,7 @@ import typer
 from gateway.cli import options
 from gateway.clock.times import format_time
 from gateway.errors import MotewatchError
+from gateway.store.alerts import incident_history
 
 SUMMARY_COLUMNS = ("hour", "node", "channel", "readings", "flagged", "lowest", "mean", "highest")
 
@@ -80,7 +81,7 @@ def export(
                 sheets.check_fits_a_workbook(connection, selection)
             sheet = sheets.readings(connection, selection, raw)
         elif subject is ExportSubject.INCIDENTS:
-            sheet = sheets.incidents(queries.incidents(connection, selection))
+            sheet = sheets.incidents(incident_history.oldest_first(connection, selection))
         elif subject is ExportSubject.OBSERVATIONS:
             sheet = sheets.hand_held(connection, selection, past)
         else:

@@ -261,6 +261,7 @@ NAMES = {
     "sources.tables.report": {"Report": ":ReadingNotes"},
     "sources.tables.times.parser": {"Timeline": ":TimeParser", "Twice": ":AmbiguousTime"},
     "sources.tables.workbook": {"Sheet": ":Worksheet"},
+    "store.readings.queries": {"incidents": "store.alerts.incident_history:oldest_first"},
     "store.farm.batches": {"Probe": ":ProbeChannel"},
     "store.farm.mote_commands": {"State": ":CommandState"},
     "store.farm.protected_ranges": {

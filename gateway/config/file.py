@@ -5,7 +5,7 @@ import tomllib
 from collections.abc import Mapping
 from datetime import UTC
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
 from pydantic import (
@@ -24,6 +24,7 @@ from gateway.config.console import ConsoleSettings
 from gateway.config.errors import explain
 from gateway.config.fields import AnyCase, Label, SettingsTable
 from gateway.config.integrations import ForwarderSettings, MqttSettings
+from gateway.config.labels import Labels
 from gateway.config.locations import expand_home, site_name
 from gateway.config.motes import MoteControlSettings
 from gateway.config.places import Places
@@ -67,6 +68,9 @@ class NodeSettings(SettingsTable):
     inputs: dict[str, InputSettings] = Field(default_factory=dict)
 
 
+_InZone = TypeVar("_InZone", NodeSettings, Limit)
+
+
 def _with_method(table: object) -> object:
     return {"method": "default", **table} if isinstance(table, dict) else table
 
@@ -107,6 +111,7 @@ class Config(BaseSettings):
     nodes: dict[str, NodeSettings] = Field(default_factory=dict)
 
     _fileless: bool = PrivateAttr(False)
+    _labels: Labels = PrivateAttr(default_factory=Labels)
 
     @classmethod
     def settings_customise_sources(cls, *_: Any, **sources: Any) -> tuple[Any, ...]:
@@ -140,10 +145,29 @@ class Config(BaseSettings):
         """A command that was given no file does not say that the nodes have left their zones."""
         return not self._fileless
 
+    @property
+    def labels(self) -> Labels:
+        return self._labels
+
+    def labelled(self, labels: Labels) -> "Config":
+        """With each zone spelt as the farm spells it, and ids for the zones that are new."""
+        labels = labels.with_zones(own.zone for own in self.nodes.values())
+
+        def respelt(own: _InZone) -> _InZone:
+            zone = own.zone and labels.spelt(own.zone)
+            return own if zone == own.zone else own.model_copy(update={"zone": zone})
+
+        nodes = {node: respelt(own) for node, own in self.nodes.items()}
+        limits = tuple(map(respelt, self.limits))
+        config = self.model_copy(update={"nodes": nodes, "limits": limits})
+        config._labels = labels
+        return config
+
     def places(self) -> Places:
         return Places(
             names={key: node.name for key, node in self.nodes.items() if node.name},
             zones={key: node.zone for key, node in self.nodes.items() if node.zone},
+            labels=self._labels,
         )
 
     def zone_problem(self, zone: str) -> str | None:
@@ -171,6 +195,7 @@ def load_config(path: Path | None = None) -> Config:
         raise MotewatchError(f"{where}: {explain(error, Config)}") from None
     except SettingsError as error:
         raise MotewatchError(f"a MOTEWATCH_ variable is not valid JSON: {error}") from None
+    config = config.labelled(Labels())
     _check_limits(config, where)
     config._fileless = path is None and not (config.nodes or config.inputs)
     return config

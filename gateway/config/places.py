@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from gateway.config.farm_history import History, Subject
+from gateway.config.labels import Labels
 
 
 @dataclass
@@ -13,6 +14,13 @@ class Places:
     names: Mapping[str, str] = field(default_factory=dict)
     zones: Mapping[str, str] = field(default_factory=dict)
     history: History = field(default_factory=History)
+    labels: Labels = field(default_factory=Labels)
+
+    def zone_id(self, node: str) -> str | None:
+        return self.labels.zone_id(self.zones.get(node))
+
+    def zone_id_at(self, node: str, time: float) -> str | None:
+        return self.labels.zone_id(self.zone_at(node, time))
 
     def zone_at(self, node: str, time: float) -> str | None:
         if self.history.of(node, Subject.ZONE):

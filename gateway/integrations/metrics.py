@@ -14,7 +14,7 @@ from gateway.detect.verdict import Severity
 from gateway.notify.outbox import MessageState
 from gateway.sensors.quantities import quantity_of
 from gateway.store import schema
-from gateway.store.alerts import acknowledgements
+from gateway.store.alerts import acknowledgements, incident_history
 from gateway.store.farm import settings
 from gateway.store.readings import queries
 
@@ -101,7 +101,7 @@ def _readings(connection: Connection) -> Iterator[Metric]:
 
 
 def _alerts(connection: Connection, now: float) -> Iterator[Metric]:
-    still_open = queries.incidents(connection, closed=None)
+    still_open = incident_history.oldest_first(connection, closed=None)
     seen = acknowledgements.acknowledgements(connection, open_only=True)
     for name, meaning, incidents in (
         ("incidents_open", "Open incidents.", still_open),

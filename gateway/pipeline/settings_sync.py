@@ -33,6 +33,7 @@ class SettingsSync:
         self.file, self._revision, stages.config = file, revision, config
         places = config.places()
         stages.places.names, stages.places.zones = places.names, places.zones
+        stages.places.labels = places.labels
         self._follow_history(known, news)
         stages.farm.zones.clear()
         stages.farm.zones.update(places.zones)

@@ -2,11 +2,11 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, cast
 
-from sqlalchemy import Table
+from sqlalchemy import Connection, Table
 
 from gateway.clock.steady import ClockStep
 from gateway.detect.screening import judge_alone
@@ -80,6 +80,8 @@ class Changes:
     done_requests: set[int] = field(default_factory=set)
     # Incidents that have grown worse, so that their acknowledgement lapses.
     worsened: set[int] = field(default_factory=set)
+    # Anything else that must be in the same transaction, in order.
+    writes: list[Callable[[Connection], object]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # A plain list may be given.

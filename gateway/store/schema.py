@@ -77,7 +77,21 @@ channels = Table(
     Column("id", Integer, primary_key=True),
     Column("node", Text, nullable=False),
     Column("name", Text, nullable=False),
+    # What the pipeline knows the probe by, once that is no longer its channel's name.
+    Column("key", Text),
+    # Since when nothing is on its input, or something else is.
+    Column("ended", Time),
     UniqueConstraint("node", "name", name="channels_once"),
+)
+
+# Every other table holds a zone by its id.
+zones = Table(
+    "zones",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("name", Text, nullable=False),
+    # It has become part of another zone, whose name it has.
+    Column("joined", Boolean, nullable=False),
 )
 
 readings = Table(
@@ -140,6 +154,9 @@ incidents = Table(
     Column("closed", Time),
     Column("summary", Text, nullable=False),
     Column("ending", Text),
+    # The code and values behind `summary` and `ending`. Older rows have only the text.
+    Column("summary_data", JSON(none_as_null=True)),
+    Column("ending_data", JSON(none_as_null=True)),
     Index("incidents_by_node", "node", "opened"),
     Index("incidents_by_closed", "closed"),
 )
@@ -215,4 +232,28 @@ unsent = Table(
     Column("id", RowId, primary_key=True),
     Column("source", Text, nullable=False),
     Column("key", Text, nullable=False),
+)
+
+
+# Those of an input that had nothing on it. They wait here in case that is undone.
+removed_readings = Table(
+    "removed_readings",
+    metadata,
+    Column("channel_id", Integer, ForeignKey("channels.id"), primary_key=True),
+    Column("time", Time, primary_key=True),
+    Column("row", JSON, nullable=False),
+)
+
+# Past readings that are to be recomputed, and how far that has got.
+recalibrations = Table(
+    "recalibrations",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("node", Text, nullable=False),
+    Column("inputs", JSON, nullable=False),
+    Column("since", Time, nullable=False),
+    Column("until", Time),
+    Column("batches_too", Boolean, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("result", JSON, nullable=False),
 )

@@ -15,7 +15,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from gateway.clock.times import from_micros, to_micros
 from gateway.errors import MotewatchError
 from gateway.store import schema
-from gateway.store.alerts import acknowledgements
+from gateway.store.alerts import acknowledgements, incident_history
 from gateway.store.changes import Changes, checksum
 from gateway.store.database import Database
 from gateway.store.engine.bulk import (
@@ -158,7 +158,9 @@ def not_yet_stored(connection: Connection, rows: Iterable[_Row]) -> list[_Row]:
 
 def _write_state(connection: Connection, changes: Changes) -> None:
     replace_rows(connection, schema.nodes, _as_rows(changes.nodes.values()))
-    replace_rows(connection, schema.incidents, _as_rows(changes.incidents.values()))
+    replace_rows(
+        connection, schema.incidents, list(map(incident_history.row_of, changes.incidents.values()))
+    )
     _replace_checked(connection, schema.outbox, _as_rows(changes.messages.values()))
     for key in [key for key, model in changes.models.items() if model is None]:
         connection.execute(delete(schema.models).filter_by(key=key))
@@ -173,6 +175,8 @@ def _write_state(connection: Connection, changes: Changes) -> None:
     replace_rows(connection, schema.checkpoints, single)
     for table, keyed in changes.rows.items():
         _replace_checked(connection, table, list(keyed.values()))
+    for write in changes.writes:
+        write(connection)
     if changes.counters:
         counted = [{"name": name, "value": value} for name, value in changes.counters.items()]
         connection.execute(_counting(connection.dialect.name), counted)

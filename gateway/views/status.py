@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from gateway.clock.times import format_time
 from gateway.config.places import Places
 from gateway.store import schema
+from gateway.store.alerts import incident_history
 from gateway.store.changes import NodeRecord
 from gateway.store.readings import queries
 from gateway.store.recovery import resume
@@ -33,7 +34,7 @@ def gather_status(connection: Connection, places: Places) -> dict[str, Any]:
         "models": queries.count(connection, schema.models),
         "open_incidents": [
             dict(zip(exports.INCIDENT_COLUMNS, exports.incident_row(incident), strict=True))
-            for incident in queries.incidents(connection, closed=None)
+            for incident in incident_history.oldest_first(connection, closed=None)
         ],
         "messages_waiting": len(waiting),
         "delivery_errors": {message.target: message.error for message in waiting if message.error},

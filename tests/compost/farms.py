@@ -18,8 +18,8 @@ from gateway.config.compost import PRESETS
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
 from gateway.simulate.weather import Swell
+from gateway.store.alerts import incident_history
 from gateway.store.farm import batches, placing
-from gateway.store.readings import queries
 from tests.rig import START
 
 CHANNEL = "compost_temperature"
@@ -234,7 +234,7 @@ def play(farm, database):
         batch = lifecycle.draft_batch(connection, config, "Trial", ZONE, rule, START)
         batch = batches.Batch(**vars(batch) | {"ended": farm.end})
         record = record_of(connection, batch, farm.end, config.timezone, config)
-        return record, [i for i in queries.incidents(connection) if i.is_overheating]
+        return record, [i for i in incident_history.oldest_first(connection) if i.is_overheating]
 
 
 def examine(seed, database):

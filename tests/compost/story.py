@@ -10,8 +10,8 @@ from gateway.config import Config
 from gateway.config.compost import PRESETS
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
+from gateway.store.alerts import incident_history
 from gateway.store.farm import batches
-from gateway.store.readings import queries
 from tests.compost.yard import through
 from tests.rig import START
 
@@ -44,7 +44,7 @@ class Story:
 
     def burning(self):
         with self.database.reading() as connection:
-            found = queries.incidents(connection, closed=None)
+            found = incident_history.oldest_first(connection, closed=None)
         return [(i.zone, i.severity) for i in found if i.is_overheating]
 
     def batch(self, hour=0):

@@ -6,9 +6,8 @@ from gateway.clock.times import DAY, HOUR
 from gateway.config.farm_history import Entry, EntrySource, Subject
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
-from gateway.store.alerts import acknowledgements
+from gateway.store.alerts import acknowledgements, incident_history
 from gateway.store.farm import history, placing, settings
-from gateway.store.readings import queries
 from tests.compost.story import BURNING, Story
 from tests.compost.yard import steady, through
 from tests.rig import START
@@ -28,7 +27,7 @@ def add(farm, hour, celsius, node="1"):
 
 def incident(farm):
     with farm.database.reading() as connection:
-        return [i for i in queries.incidents(connection) if i.is_overheating][-1]
+        return [i for i in incident_history.oldest_first(connection) if i.is_overheating][-1]
 
 
 def dismiss(farm):

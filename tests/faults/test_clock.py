@@ -8,7 +8,7 @@ from gateway.config import Config
 from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
 from gateway.simulate.farm import VirtualFarm
-from gateway.store.alerts import acknowledgements
+from gateway.store.alerts import acknowledgements, incident_history
 from gateway.store.database import Database
 from gateway.store.readings import queries
 from gateway.wire.dialects import build_packet
@@ -60,7 +60,7 @@ def test_a_step_and_its_correction_alert_nobody_and_lose_nothing(shed, db, step,
     assert set(before) <= set(query(db, "SELECT * FROM readings"))
     with Database(db) as database, database.reading() as connection:
         first = queries.clock_steps(connection)[0]
-        noted = queries.incidents(connection, severity="info")
+        noted = incident_history.oldest_first(connection, severity="info")
         latest = queries.latest_readings(connection)
     assert (first.stepped_to - first.stepped_from, first.running) == (pytest.approx(step), running)
     assert ("went forward" if step > 0 else "went back") in noted[0].summary
@@ -119,7 +119,7 @@ def verdicts(path, arrivals, steps=(), crash_at=None):
             if index == crash_at:
                 pipeline = Pipeline(Config(), database, clock=lambda: now)  # noqa: B023
         with database.reading() as connection:
-            faults = [i for i in queries.incidents(connection) if i.kind != "gateway"]
+            faults = [i for i in incident_history.oldest_first(connection) if i.kind != "gateway"]
     return judged, [(i.node, i.kind, i.severity, i.summary, i.ending) for i in faults]
 
 

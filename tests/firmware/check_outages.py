@@ -9,6 +9,7 @@ from sqlalchemy import func, select
 from gateway.clock.times import DAY, HOUR, MINUTE
 from gateway.motes import command_requests
 from gateway.store import schema
+from gateway.store.alerts import incident_history
 from gateway.store.farm.mote_commands import CommandState, commands_of
 from gateway.store.readings import queries
 from gateway.wire import commands
@@ -23,7 +24,7 @@ from tests.rig import PATIENCE, motewatch, wait_until
 
 
 def incidents(database):
-    return stored(database, lambda connection: list(queries.incidents(connection)))
+    return stored(database, lambda connection: list(incident_history.oldest_first(connection)))
 
 
 def readings(database, channel):

@@ -1,10 +1,10 @@
 """One incident for each troubled node."""
 
 import pytest
-from tests.monitors.test_monitors import Scene, fault
 
 from gateway.detect.verdict import Kind, Severity
 from gateway.incidents.book import IncidentBook
+from tests.monitors.test_monitors import Scene, fault
 
 AIR, SOIL = "air_temperature", "soil_temperature"
 HOUR, DAY = 12, 288

@@ -10,6 +10,7 @@ from gateway.config import Config
 from gateway.errors import MotewatchError
 from gateway.motes.receipts import Receipts
 from gateway.pipeline import Pipeline
+from gateway.store.alerts import incident_history
 from gateway.store.farm.farm_key import FarmKey, key_beside
 from gateway.store.readings import queries
 from gateway.upkeep.backups import back_up, restore
@@ -43,7 +44,9 @@ class Farm:
         """The node's protection, how many readings there are, and the open incidents."""
         with self.database.reading() as connection:
             (node,) = queries.nodes(connection)
-            incidents = [i.summary for i in queries.incidents(connection) if not i.closed]
+            incidents = [
+                i.summary for i in incident_history.oldest_first(connection) if not i.closed
+            ]
             return node.details["protection"], len(list(queries.readings(connection))), incidents
 
 

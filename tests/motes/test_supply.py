@@ -3,6 +3,7 @@
 from gateway.clock.times import DAY, HOUR
 from gateway.config import Config
 from gateway.pipeline import Pipeline
+from gateway.store.alerts import incident_history
 from gateway.store.readings import queries
 from gateway.wire.encoder import MoteEncoder, MoteSettings
 from gateway.wire.packet import Arrival
@@ -27,7 +28,7 @@ def run(database, volts, days):
                 )
     pipeline.commit()
     with database.reading() as connection:
-        incidents = [i for i in queries.incidents(connection) if i.kind == "battery"]
+        incidents = [i for i in incident_history.oldest_first(connection) if i.kind == "battery"]
         return incidents, [r for r in queries.readings(connection) if r.kind == "battery"]
 
 

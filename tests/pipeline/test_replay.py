@@ -14,6 +14,7 @@ from gateway.pipeline.replay import Replay, ReplayOptions
 from gateway.simulate.farm import VirtualFarm
 from gateway.sources.captures import CaptureWriter
 from gateway.store import schema
+from gateway.store.alerts import incident_history
 from gateway.store.database import Database
 from gateway.store.readings import queries
 from gateway.wire.stream import encode_packet
@@ -27,7 +28,7 @@ def replay(db, *paths, **options):
 
 def contents(db):
     with Database(db) as database, database.reading() as connection:
-        return list(queries.readings(connection)), queries.incidents(connection)
+        return list(queries.readings(connection)), incident_history.oldest_first(connection)
 
 
 def write_capture(path, arrivals):

@@ -1,13 +1,12 @@
 """Targets, observations and the map, on both kinds of database, and through a backup."""
 
-from gateway.store.readdressing import follow_renaming
-
 from gateway.config import Config
 from gateway.config.farm_history import History
 from gateway.store.alerts import targeting
 from gateway.store.database import Database
 from gateway.store.farm import observations, plan, settings, targets
 from gateway.store.farm.observations import Observation
+from gateway.store.farm.readdressing import follow_renaming
 from gateway.store.recovery import spare_settings
 from gateway.upkeep import backups
 

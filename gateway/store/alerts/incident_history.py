@@ -1,12 +1,19 @@
 """Incidents a page at a time, newest first."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, select
 
 from gateway.detect.verdict import EVENTS, Kind, Severity
 from gateway.incidents.book import OVERHEATING, Incident
+from gateway.store.readings.queries import EVERYTHING, Selection
 from gateway.store.schema import incidents
+
+
+def row_of(incident: Incident) -> dict[str, Any]:
+    row = {name: getattr(incident, name) for name in incident.__slots__}
+    return row | {"summary_data": None, "ending_data": None}
 
 
 def newest(
@@ -16,11 +23,20 @@ def newest(
     found = []
     for row in connection.execute(query).all():
         values = row._asdict()
+        del values["summary_data"], values["ending_data"]
         values.update(
             channels=tuple(row.channels), kind=Kind(row.kind), severity=Severity(row.severity)
         )
         found.append(Incident(**values))
     return found
+
+
+def oldest_first(
+    connection: Connection, selection: Selection = EVERYTHING, **equal: object
+) -> list[Incident]:
+    conditions = selection.on(incidents.c.node, incidents.c.opened)
+    conditions += [incidents.c[name] == value for name, value in equal.items()]
+    return newest(connection, conditions, None)[::-1]
 
 
 def during(

@@ -31,6 +31,7 @@ from gateway.store import schema
 from gateway.store.engine.bulk import replace_rows
 from gateway.store.farm import history, requests, targets
 from gateway.store.farm.typed_text import checked_name, checked_text, spelt_as
+from gateway.store.labels import stored_labels
 
 MOST_LIMITS = 1000
 
@@ -171,7 +172,7 @@ def effective_config(connection: Connection, config: Config) -> Config:
     if added := [target.route() for target in targets.every(connection)]:
         alerts = config.alerts.model_copy(update={"routes": (*config.alerts.routes, *added)})
         config = config.model_copy(update={"alerts": alerts})
-    return overlaid(config, stored, heirs)
+    return overlaid(config, stored, heirs).labelled(stored_labels(connection))
 
 
 def overlaid(config: Config, stored: dict[str, Any], heirs: Sequence[tuple[str, str]]) -> Config:

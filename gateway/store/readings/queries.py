@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Table, func, select
 
 from gateway.clock.steady import ClockStep
-from gateway.detect.verdict import Flag, Kind, Severity
-from gateway.incidents.book import Incident
+from gateway.detect.verdict import Flag
 from gateway.store import schema
 from gateway.store.changes import NodeRecord
 from gateway.wire.dialects import parse_packet
@@ -63,24 +62,6 @@ def nodes(connection: Connection) -> list[NodeRecord]:
     """Numbered nodes in numerical order, then named ones."""
     records = [NodeRecord(**row) for row in connection.execute(select(schema.nodes)).mappings()]
     return sorted(records, key=lambda n: (0, len(n.id), n.id) if n.id.isdigit() else (1, 0, n.id))
-
-
-def incidents(
-    connection: Connection, selection: Selection = EVERYTHING, **equal: object
-) -> list[Incident]:
-    table = schema.incidents
-    query = select(table).where(*selection.on(table.c.node, table.c.opened)).filter_by(**equal)
-    return [
-        Incident(
-            **{
-                **row,
-                "channels": tuple(row["channels"]),
-                "kind": Kind(row["kind"]),
-                "severity": Severity(row["severity"]),
-            }
-        )
-        for row in connection.execute(query.order_by(table.c.id)).mappings()
-    ]
 
 
 _READING_COLUMNS = (

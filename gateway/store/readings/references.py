@@ -25,7 +25,7 @@ class ChannelIds:
         """Call it first in each transaction: a channel may have been deleted by hand."""
         if connection.scalar(_COUNT) != self._count:
             self.forget()
-            for number, node, name in connection.execute(select(channels)):
+            for number, node, name in connection.execute(select(*channels.c["id", "node", "name"])):
                 self._ids[node][name] = number
                 self._count += 1
 

@@ -9,7 +9,7 @@ import structlog
 from sqlalchemy import Connection, Engine, Select, Table, insert, inspect, select
 
 from gateway.errors import MotewatchError
-from gateway.store import schema
+from gateway.store import audit, schema
 from gateway.store.alerts import acknowledgements
 from gateway.store.database import Database, stored_version
 from gateway.store.engine.sqlite import SqliteFile, beside, read_only_engine, size_of
@@ -33,6 +33,8 @@ _DATABASE_SUFFIXES = {".db", ".db3", ".sqlite", ".sqlite3"}
 # Incidents stay behind, and so does the state that refers to them.
 _LEARNED = ("detector", "screening", "interpreter", "clock")
 _RESCUED = (
+    schema.zones,
+    audit.audit_rows,
     settings.setting_rows,
     acknowledgements.snooze_rows,
     targets.target_rows,

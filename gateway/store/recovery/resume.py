@@ -15,6 +15,7 @@ from gateway.incidents.book import IncidentBook
 from gateway.notify.outbox import Message, MessageState
 from gateway.sensors.samples import Reading, Sample
 from gateway.store import schema
+from gateway.store.alerts import incident_history
 from gateway.store.changes import checksum
 from gateway.store.readings import queries
 from gateway.store.readings.summaries import hour_of, summaries
@@ -70,7 +71,7 @@ def state(connection: Connection, owner: str, kind: type[T]) -> T:
 
 
 def incident_book(connection: Connection) -> IncidentBook:
-    still_open = queries.incidents(connection, closed=None)
+    still_open = incident_history.oldest_first(connection, closed=None)
     return IncidentBook(still_open, next_id(connection, schema.incidents))
 
 
@@ -128,7 +129,9 @@ def unseen_samples(
         readings.c.channel_id == bindparam("channel"), readings.c.time <= bindparam("until")
     )
     floor = _unrepeated_since(connection, max(heard.values(), default=-math.inf))
-    channels = connection.execute(select(schema.channels).order_by(schema.channels.c.id)).all()
+    channels = connection.execute(
+        select(*schema.channels.c["id", "node", "name"]).order_by(schema.channels.c.id)
+    ).all()
     page = max(min(_PAGE, _ALL_PAGES // max(len(channels), 1)), 10)
     for channel_id, node, name in channels:
         until = heard.get(node, _END_OF_TIME) + queries.STAMP_SLACK

@@ -1,0 +1,59 @@
+"""The audit log: who did what and when, with the state before and after. It is only added to."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import JSON, Column, Connection, Integer, Table, Text, insert, select
+
+from gateway.clock.json_time import Moment
+from gateway.store import schema
+
+audit_rows = Table(
+    "audit_log",
+    schema.metadata,
+    Column("id", Integer, primary_key=True),
+    Column("time", schema.Time, nullable=False),
+    Column("who", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("subject", Text, nullable=False),
+    Column("before", JSON(none_as_null=True)),
+    Column("after", JSON(none_as_null=True)),
+    Column("reason", Text),
+    Column("undo", JSON(none_as_null=True)),
+    Column("undoes", Integer),
+)
+
+
+@dataclass(frozen=True)
+class AuditLine:
+    time: Moment
+    who: str
+    action: str
+    # A kind and an id, as in "node/7" or "batch/3"; or a kind alone.
+    subject: str
+    before: Any = None
+    after: Any = None
+    reason: str | None = None
+    # For an action that can be undone: each stored part that it changed, before and after.
+    undo: dict[str, Any] | None = None
+    # The line of the action that this one took back.
+    undoes: int | None = None
+    id: int = 0
+
+
+def add(connection: Connection, line: AuditLine) -> int:
+    row = {key: value for key, value in vars(line).items() if key != "id"}
+    added = insert(audit_rows).values(row).returning(audit_rows.c.id)
+    return int(connection.execute(added).scalar_one())
+
+
+def newest_first(
+    connection: Connection, most: int | None = None, before: int | None = None, **equal: object
+) -> list[AuditLine]:
+    query = select(audit_rows).filter_by(**equal).order_by(audit_rows.c.id.desc()).limit(most)
+    query = query if before is None else query.where(audit_rows.c.id < before)
+    return [AuditLine(**row) for row in connection.execute(query).mappings()]
+
+
+def undone(connection: Connection) -> set[int]:
+    return set(connection.scalars(select(audit_rows.c.undoes).where(audit_rows.c.undoes > 0)))
