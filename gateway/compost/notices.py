@@ -8,6 +8,9 @@ from gateway.clock.times import DAY, HOUR, MINUTE, describe_duration
 from gateway.compost.probe_records import ProbeRecord, ProbeStatus
 from gateway.compost.record import Outcome, Record
 from gateway.compost.turnings import Origin
+from gateway.config.places import Places
+from gateway.incidents import batch_statements as say
+from gateway.incidents.names import ZoneName
 from gateway.sensors.quantities import STANDARD
 from gateway.store.farm.batches import Batch
 
@@ -30,14 +33,16 @@ class BatchProblem(NamedTuple):
     summary: str
 
 
-def lead_of(batch: Batch) -> str:
-    return f'{batch.zone}: the batch "{batch.name}"'
+def lead_of(batch: Batch, places: Places | None = None) -> str:
+    """Without `places`, here and below, a zone's name is taken for its id."""
+    zone = ZoneName(places.labels.zone_id(batch.zone) if places else batch.zone, batch.zone)
+    return say.BATCH(zone=zone, name=batch.name)
 
 
-def trouble_of(batch: Batch, record: Record) -> BatchProblem | None:
+def trouble_of(batch: Batch, record: Record, places: Places | None = None) -> BatchProblem | None:
     if record.outcome is not Outcome.RUNNING:
         return None
-    lead, due = lead_of(batch), _due(record)
+    lead, due = lead_of(batch, places), _due(record)
     if not due:
         return BatchProblem(
             frozenset(), f"{lead} has no probe left, so it counts no time. Put one in."
@@ -69,9 +74,11 @@ def is_counting(record: Record) -> bool:
     return bool(due) and all(probe.standing is ProbeStatus.HOT for probe in due) and all(steady)
 
 
-def news_of(batch: Batch, record: Record, told: Callable[[str], bool]) -> Iterator[tuple[str, str]]:
+def news_of(
+    batch: Batch, record: Record, told: Callable[[str], bool], places: Places | None = None
+) -> Iterator[tuple[str, str]]:
     """Each with a key, by which it is told only once."""
-    lead, rule = lead_of(batch), batch.rule
+    lead, rule = lead_of(batch, places), batch.rule
     # Late readings, or a move, can take a pass away again.
     round_ = next(n for n in count() if not told(f"unmet/{n}"))
     if record.outcome is Outcome.MET:
@@ -96,14 +103,17 @@ def news_of(batch: Batch, record: Record, told: Callable[[str], bool]) -> Iterat
             yield f"turn/{len(turned)}", f"{lead} is due for a turning. {needs}"
 
 
-def restart_of(batch: Batch, record: Record) -> tuple[str, str] | None:
+def restart_of(
+    batch: Batch, record: Record, places: Places | None = None
+) -> tuple[str, str] | None:
     """A count that was lost in the last hours, and has begun again."""
     if record.outcome is Outcome.RUNNING and record.total.hours_counted > 0:
         for before, hour in reversed(list(pairwise(record.hours[-7:]))):
             if hour.hours_counted < before.hours_counted >= WORTH_LOSING:
                 cause = "cooled" if hour.hours_below else "could not be shown to be at temperature"
                 lost = describe_duration(before.hours_counted * HOUR)
-                summary = f"{lead_of(batch)} {cause} after {lost}, so its count has started again."
+                lead = lead_of(batch, places)
+                summary = f"{lead} {cause} after {lost}, so its count has started again."
                 return f"restart/{hour.start:.0f}", summary
     return None
 

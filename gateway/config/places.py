@@ -29,14 +29,21 @@ class Places:
 
     def of_probe(self, node: str) -> str:
         """With its id and without its zone, for a sentence that is about the zone."""
-        name, zone = self.names.get(node), self.zones.get(node)
-        return f"{name.removeprefix(f'{zone}, ')} (node {node})" if name else f"node {node}"
+        return probe_in_zone(node, self.names.get(node), self.zones.get(node))
 
     def of_node(self, node: str) -> str:
-        name, zone = self.names.get(node), self.zones.get(node)
-        if zone and not (name and name.startswith(zone)):
-            return f"{zone}, {name or f'node {node}'}"
-        return name or f"Node {node}"
+        return node_in_zone(node, self.names.get(node), self.zones.get(node))
 
     def of_zone(self, zone: str | None) -> str:
         return zone or "The farm"
+
+
+def probe_in_zone(node: str, name: str | None, zone: str | None) -> str:
+    return f"{name.removeprefix(f'{zone}, ')} (node {node})" if name else f"node {node}"
+
+
+def node_in_zone(node: str, name: str | None, zone: str | None) -> str:
+    """Many people begin a node's name with its zone, which is then not said twice."""
+    if zone and not (name and name.startswith(zone)):
+        return f"{zone}, {name or f'node {node}'}"
+    return name or f"Node {node}"

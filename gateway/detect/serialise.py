@@ -13,6 +13,8 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 from pydantic import ConfigDict, PlainSerializer, PlainValidator, TypeAdapter
 
+from gateway.detect.statements import WHOLE
+
 T = TypeVar("T")
 
 _HEADER_LENGTH = slice(8, 10)
@@ -87,7 +89,7 @@ def _adapter(kind: Any) -> TypeAdapter[Any]:
 
 def dump(value: object) -> bytes:
     """Serialise a dataclass of numbers, text, containers, arrays and other such dataclasses."""
-    text = _adapter(cast(Hashable, type(value))).dump_json((value,))
+    text = _adapter(cast(Hashable, type(value))).dump_json((value,), context=WHOLE)
     if len(text) > _SHORT:
         return zlib.compress(text, 1)
     # Only wrapped: these are written with every packet, and setting up to compress is slow.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
+from gateway.detect.statements import Sentence
 from gateway.detect.verdict import EVENTS, Finding, Kind, Severity
 from gateway.incidents.wording import HEADLINES
 
@@ -24,9 +25,9 @@ class Incident:
     raised: float
     # When it first stood above `info`; until then, when it was raised.
     opened: float
-    summary: str
+    summary: Sentence
     closed: float | None = None
-    ending: str | None = None
+    ending: Sentence | None = None
 
     @property
     def is_overheating(self) -> bool:

@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from gateway.config.places import Places
+from gateway.detect.statements import Measured, Statement, reworded
 from gateway.incidents.book import Incident
+from gateway.incidents.names import Name
 from gateway.sensors.shown_units import show_sentence
 from gateway.sensors.units import TemperatureUnit
 
@@ -15,6 +17,20 @@ def shown(incident: Incident, places: Places, unit: TemperatureUnit = "C") -> In
         incident,
         zone=labels.zone(incident.zone),
         channels=tuple(labels.channel(node, key) for key in incident.channels),
-        summary=show_sentence(incident.summary, unit),
-        ending=incident.ending and show_sentence(incident.ending, unit),
+        summary=worded(incident.summary, places, unit),
+        ending=incident.ending and worded(incident.ending, places, unit),
     )
+
+
+def worded(text: str, places: Places, unit: TemperatureUnit = "C") -> str:
+    """A statement in today's names. Plain text stays as it is."""
+    if not isinstance(text, Statement):
+        return show_sentence(text, unit)
+    return reworded(text, unit, lambda part: part.today(places) if isinstance(part, Name) else part)
+
+
+def limit_passed(incident: Incident) -> tuple[str, float] | None:
+    """The side and the bound, in stored units, of the operator's limit that its summary names."""
+    values = incident.summary.values if isinstance(incident.summary, Statement) else {}
+    bound = values.get("limit")
+    return (str(values["side"]), bound.value) if isinstance(bound, Measured) else None

@@ -9,6 +9,7 @@ from gateway.clock.steady import SMALLEST_STEP, ClockStep
 from gateway.config.alerts import AlertSettings, BatterySettings, Limit
 from gateway.config.places import Places
 from gateway.detect.screening import is_possible
+from gateway.detect.statements import Sentence
 from gateway.detect.verdict import EVENTS, Finding, Flag, Kind, Severity, Verdict
 from gateway.incidents.book import OVERHEATING, IncidentBook
 from gateway.monitors.babble import BabbleMonitor
@@ -39,7 +40,7 @@ class MonitorState:
     links: LinkState = field(default_factory=LinkState)
     # These two are the book's, which has no checkpoint of its own.
     stepped: dict[int, float] = field(default_factory=dict)
-    present: dict[str, str] = field(default_factory=dict)
+    present: dict[str, Sentence] = field(default_factory=dict)
     overheating: OverheatingState = field(default_factory=OverheatingState)
 
 

@@ -26,9 +26,11 @@ class Quantity:
     accuracy: float = 0.0
 
     def format(self, value: float) -> str:
-        digits = 2 if self.unit == "V" else 1
-        number = f"{value:.{digits}f}" if self.accuracy else f"{value:.4g}"
-        return f"{number} {self.unit}".rstrip()
+        return f"{self.number(value)} {self.unit}".rstrip()
+
+    def number(self, value: float, more_digits: int = 0) -> str:
+        digits = (2 if self.unit == "V" else 1) + more_digits
+        return f"{value:z.{digits}f}" if self.accuracy else f"{value:.{4 + more_digits}g}"
 
     def format_difference(self, difference: float) -> str:
         """Without its space a temperature is a difference, which converts to °F in another way."""

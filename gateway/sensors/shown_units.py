@@ -5,13 +5,13 @@ In a stored sentence, `Quantity.format` writes a temperature as "70.2 °C", and
 """
 
 import re
-from dataclasses import replace
 
 from gateway.sensors.quantities import CELSIUS, quantity_of
 from gateway.sensors.units import TemperatureUnit
 
 _DEGREE = 1.8
 _FREEZING = 32.0
+_MOST_DIGITS = 7
 _IN_A_SENTENCE = re.compile(r"(-?\d+\.\d\d?)( ?)°C")
 
 
@@ -37,11 +37,23 @@ def from_shown(channel: str, value: float, unit: TemperatureUnit) -> float:
 
 
 def show_value(channel: str, value: float, unit: TemperatureUnit) -> str:
-    return _with_symbol(channel, to_shown(channel, value, unit), unit)
+    return show_beside(channel, value, None, unit)
+
+
+def show_beside(channel: str, value: float, other: float | None, unit: TemperatureUnit) -> str:
+    """With as many digits as it takes to differ from `other`, if that is shown in the same way."""
+    number, shown = quantity_of(channel).number, to_shown(channel, value, unit)
+    text = number(shown)
+    if other is not None and other != value:
+        other = to_shown(channel, other, unit)
+        more = next((n for n in range(_MOST_DIGITS) if number(shown, n) != number(other, n)), 0)
+        text = min((number(shown, n) for n in range(more + 1)), key=lambda t: abs(float(t) - shown))
+    return f"{text} {symbol(channel, unit)}".rstrip()
 
 
 def show_difference(channel: str, difference: float, unit: TemperatureUnit) -> str:
-    return _with_symbol(channel, difference_to_shown(channel, difference, unit), unit)
+    number = quantity_of(channel).number(difference_to_shown(channel, difference, unit))
+    return f"{number} {symbol(channel, unit)}".rstrip()
 
 
 def show_sentence(sentence: str, unit: TemperatureUnit) -> str:
@@ -55,7 +67,3 @@ def show_sentence(sentence: str, unit: TemperatureUnit) -> str:
 
     start = sentence.find(": ") + 1
     return sentence[:start] + _IN_A_SENTENCE.sub(convert, sentence[start:])
-
-
-def _with_symbol(channel: str, number: float, unit: TemperatureUnit) -> str:
-    return replace(quantity_of(channel), unit=symbol(channel, unit)).format(number)

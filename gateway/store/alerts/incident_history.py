@@ -5,15 +5,20 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, select
 
+from gateway.detect.statements import from_data, to_data
 from gateway.detect.verdict import EVENTS, Kind, Severity
 from gateway.incidents.book import OVERHEATING, Incident
 from gateway.store.readings.queries import EVERYTHING, Selection
 from gateway.store.schema import incidents
 
+_SENTENCES = ("summary", "ending")
+
 
 def row_of(incident: Incident) -> dict[str, Any]:
     row = {name: getattr(incident, name) for name in incident.__slots__}
-    return row | {"summary_data": None, "ending_data": None}
+    for name in _SENTENCES:
+        row[name], row[f"{name}_data"] = row[name] and str(row[name]), to_data(row[name])
+    return row
 
 
 def newest(
@@ -23,7 +28,8 @@ def newest(
     found = []
     for row in connection.execute(query).all():
         values = row._asdict()
-        del values["summary_data"], values["ending_data"]
+        for name in _SENTENCES:
+            values[name] = from_data(values[name], values.pop(f"{name}_data"))
         values.update(
             channels=tuple(row.channels), kind=Kind(row.kind), severity=Severity(row.severity)
         )
