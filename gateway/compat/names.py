@@ -252,7 +252,6 @@ NAMES = {
     "pipeline.recalibration": {"Outcome": ":RecalibrationResult", "Tally": ":ChangeCount"},
     "pipeline.replay": {"Outcome": ":ReplayResult"},
     "pipeline.services": {"Surroundings": ":ServiceContext", "Every": ":IntervalTimer"},
-    "pipeline.settings_sync": {"Steering": ":SettingsSync"},
     "sensors.samples": {"Block": ":SampleBlock"},
     "simulate.layout": {"Site": ":NodeSite"},
     "simulate.weather": {"Turning": ":PileTurning"},

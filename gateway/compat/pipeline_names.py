@@ -1,5 +1,16 @@
 """As `names`, for the pipeline, the daemon and its services."""
 
-MODULES: dict[str, str] = {}
+MODULES = {"pipeline.stages": "compat.pipeline_stages"}
 
-NAMES: dict[str, dict[str, str]] = {}
+NAMES = {
+    "pipeline.clock_steps": {"PipelineClock.call_witnesses": "expect_outage_evidence"},
+    "pipeline.committing": {"Committer": "compat.pipeline_stages:"},
+    "pipeline.late": {"without_known": "compat.pipeline_stages:"},
+    "pipeline.node_registry": {"NodeRegistry.nodes": "records"},
+    "pipeline.pipeline": {"Pipeline.watches": "monitors", "Pipeline.roster": "nodes"},
+    "pipeline.requests": {
+        "answer": "compat.pipeline_stages:",
+        "relearn": "compat.pipeline_stages:",
+    },
+    "pipeline.settings_sync": {"Steering": "compat.pipeline_stages:"},
+}

@@ -16,7 +16,6 @@ from gateway.compost.record import Outcome, Record, record_of
 from gateway.config import Config
 from gateway.detect.verdict import Finding, Kind, Severity
 from gateway.incidents.book import IncidentBook
-from gateway.monitors.silence import BASE_TOPIC
 from gateway.pipeline import Pipeline
 from gateway.pipeline.services import IntervalTimer, Service
 from gateway.store import schema
@@ -86,12 +85,12 @@ class BatchService(Service):
             return _Survey(records, set(connection.scalars(topics)) if running else set(), failed)
 
     def tell(self, pipeline: Pipeline, survey: _Survey, now: float) -> None:
-        book, show = pipeline.watches.book, Display(pipeline.config, now)
+        book, show = pipeline.book, Display(pipeline.config, now)
         self._told |= survey.told
-        # After an outage the motes have yet to send what they held, so no probe is to blame.
-        heard_since = pipeline.watches.state.silence.listening_since
         for batch, record in survey.records:
-            settled = BASE_TOPIC not in book.open and record.total.end - heard_since >= _DRAINING
+            # After an outage the motes have yet to send what they held, so no probe is to blame.
+            heard_since = pipeline.listening_since(probe.node for probe in record.probes)
+            settled = record.total.end - heard_since >= _DRAINING
             self._follow_trouble(book, batch, record, now, settled)
             news = list(notices.news_of(batch, record, partial(self._has_told, batch)))
             if settled and (restart := notices.restart_of(batch, record)):

@@ -1,6 +1,7 @@
 """Commits the daemon's work, and holds it in memory while the database cannot be written."""
 
 import time
+from contextlib import suppress
 
 import structlog
 
@@ -27,19 +28,30 @@ def cannot_store(error: StoreError) -> Finding:
 
 
 class CommitScheduler:
-    def __init__(self, pipeline: Pipeline) -> None:
+    def __init__(self, pipeline: Pipeline, poll_seconds: float = 1.0) -> None:
+        """It looks for requests every `poll_seconds`, and whenever it is told to."""
         self._pipeline = pipeline
         self._commits = IntervalTimer(0.5)
-        self._requests = IntervalTimer(1.0)
+        self._requests = IntervalTimer(poll_seconds)
         self._checkpoints = IntervalTimer(MINUTE)
         self._detector_checkpoints = IntervalTimer(HOUR)
         # Or a gateway that never lasts an hour would have more to catch up with at each start.
         self._detector_checkpoints.put_off(5 * MINUTE)
         self._unwritable_since: float | None = None
 
+    def serve_requests(self, now: float) -> None:
+        """At once, with a commit at the next turn; or as soon as the database can be written."""
+        self._requests.put_off(0)
+        if self._unwritable_since is None:
+            self._commits.put_off(0)
+            # The commit tries again, and deals with the error.
+            with suppress(StoreError):
+                self._pipeline.serve_requests(now)
+                self._requests.due()
+
     def turn(self, now: float) -> Changes | None:
         """Return what was committed. Raises DamagedError, which waiting would not mend."""
-        urgent = bool(self._pipeline.watches.book.changes)
+        urgent = bool(self._pipeline.book.changes)
         if self._commits.due() or (urgent and self._unwritable_since is None):
             return self._commit(now)
         if urgent:
@@ -72,11 +84,12 @@ class CommitScheduler:
             raise
         except StoreError as error:
             self._hold(now, error)
+            self._requests.put_off(0)
             # Trying takes longer as more is held, and must leave time for reading.
             self._commits.put_off(max(RETRY_SECONDS, 10 * (time.thread_time() - began)))
             return None
         self._unwritable_since = None
-        pipeline.watches.book.close(now, STORE_TOPIC, "Readings are being stored again.")
+        pipeline.book.close(now, STORE_TOPIC, "Readings are being stored again.")
         return changes
 
     def _hold(self, now: float, error: StoreError) -> None:
@@ -84,5 +97,5 @@ class CommitScheduler:
             self._unwritable_since = time.monotonic()
             log.error("keeping readings in memory", why=str(error))
         elif time.monotonic() - self._unwritable_since >= STORE_PATIENCE:
-            self._pipeline.watches.book.report(now, STORE_TOPIC, cannot_store(error))
+            self._pipeline.book.report(now, STORE_TOPIC, cannot_store(error))
         self._pipeline.changes.shed(MOST_UNSTORED)

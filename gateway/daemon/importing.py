@@ -9,8 +9,9 @@ import structlog
 
 from gateway.clock.times import DAY, MINUTE
 from gateway.imports.worker import Halted, Listener, Worker
-from gateway.pipeline import Pipeline
+from gateway.pipeline import Pipeline, sample_batches
 from gateway.pipeline.services import Service, ServiceContext
+from gateway.sensors.samples import Reading, Sample
 from gateway.store.changes import Changes
 from gateway.store.errors import StoreError
 from gateway.store.importing.nodes import NodeChange
@@ -32,8 +33,8 @@ class ImportService(Service, Listener):
         self._thread = threading.Thread(target=self._run, name="imports", daemon=True)
         self._node_changes: deque[list[NodeChange]] = deque()
         self._followed = threading.Event()
-        self._recent: deque[tuple[str, str, float, float]] = deque()
-        self._last: dict[tuple[str, str], tuple[float, float]] = {}
+        self._recent: deque[Sample] = deque()
+        self._last: dict[tuple[str, str], Sample] = {}
 
     def start(self, pipeline: Pipeline) -> None:
         self._config = pipeline.config
@@ -45,11 +46,8 @@ class ImportService(Service, Listener):
             for change in self._node_changes.popleft():
                 _follow(pipeline, change)
             pipeline.changes.counters[_FOLLOWED] += 1
-        overheating = pipeline.watches.overheating
-        for _ in range(min(len(self._recent), _READINGS_A_TURN)):
-            node, channel, time, value = self._recent.popleft()
-            if overheating.covers[channel]:
-                overheating.check_late(now, node, channel, time, value)
+        few = min(len(self._recent), _READINGS_A_TURN)
+        pipeline.ingest(sample_batches.imported([self._recent.popleft() for _ in range(few)]), now)
 
     def committed(self, changes: Changes) -> None:
         if _FOLLOWED in changes.counters:
@@ -71,13 +69,14 @@ class ImportService(Service, Listener):
         now = self._clock()
         for node, channel, time, value in readings:
             if value is not None and now - RECENT <= time <= now + RECENT:
-                self._last[node, channel] = min(time, now + MINUTE), value
-                self._recent.append((node, channel, *self._last[node, channel]))
+                sample = Sample(min(time, now + MINUTE), node, (Reading(channel, value),))
+                self._last[node, channel] = sample
+                self._recent.append(sample)
 
     def _conclude(self) -> None:
         """A file's last reading gets no second to confirm it, so it stands for two."""
         last, self._last = self._last, {}
-        self._recent += [(*series, time + 1, value) for series, (time, value) in last.items()]
+        self._recent += [sample._replace(time=sample.time + 1) for sample in last.values()]
 
     def _run(self) -> None:
         while not self._halt.wait(POLL_SECONDS):
@@ -96,8 +95,8 @@ class ImportService(Service, Listener):
 
 
 def _follow(pipeline: Pipeline, change: NodeChange) -> None:
-    """The roster would write its own idea of a node over the import's."""
-    (node, before, after), known = change, pipeline.roster.nodes
+    """The registry would write its own idea of a node over the import's."""
+    (node, before, after), known = change, pipeline.nodes.records
     record = known.get(node)
     if record is None:
         if after:

@@ -1,9 +1,11 @@
 """The running gateway: a receiver thread, the pipeline on this one, and couriers for messages."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
+from functools import partial
 
 import structlog
 
@@ -18,8 +20,10 @@ from gateway.notify.targets import Target
 from gateway.pipeline import Pipeline
 from gateway.pipeline.services import IntervalTimer, Service
 from gateway.pipeline.training import BackgroundTrainer
+from gateway.sensors.samples import BASE_STATION
 from gateway.sources.live import Source
 from gateway.sources.recorder import Recorder
+from gateway.store import sources
 from gateway.store.database import Database
 from gateway.store.errors import DamagedError, UnavailableError
 from gateway.store.recovery.outbox import open_outbox
@@ -82,12 +86,16 @@ class Daemon:
         self._complaints = IntervalTimer(MINUTE)
         self._complaints.put_off(0)
         self._dialect: str | None = None
+        self._woken = threading.Event()
 
     def run(self, stop: threading.Event) -> None:
         """Work until `stop` is set, then store everything that was read."""
         with ExitStack() as running:
             # First, so that nothing is missed while the detector catches up.
             self.receiver.start()
+            running.enter_context(self._database.listening(self._wake))
+            # For what was asked while no gateway ran.
+            self._wake()
             if self._recorder:
                 running.callback(self._recorder.close)
             trainer = BackgroundTrainer()
@@ -100,38 +108,45 @@ class Daemon:
                 on_change=self._on_change,
                 clock=self.receiver.now,
             )
-            pipeline.watches.silence.start_listening(self.receiver.now())
-            keeper = CommitScheduler(pipeline)
+            pipeline.monitors.silence.start_listening(self.receiver.now())
+            commits = CommitScheduler(pipeline, poll_seconds=math.inf)
             self.outbox.start()
             try:
-                self._work(pipeline, keeper, stop)
+                self._work(pipeline, commits, stop)
             except DamagedError:
                 self.leaving = True
                 raise
             finally:
-                self._finish(pipeline, keeper)
+                self._finish(pipeline, commits)
 
-    def _work(self, pipeline: Pipeline, keeper: CommitScheduler, stop: threading.Event) -> None:
+    def _wake(self) -> None:
+        self._woken.set()
+        self.receiver.wake()
+
+    def _work(self, pipeline: Pipeline, commits: CommitScheduler, stop: threading.Event) -> None:
         for service in self._services:
             service.start(pipeline)
             self._started.append(service)
         while not (stop.is_set() or self.leaving):
-            if BUSY <= self._turn(pipeline, keeper) < BATCH:
-                stop.wait(min(GATHER, keeper.seconds_to_commit()))
+            if BUSY <= self._turn(pipeline, commits) < BATCH:
+                self._woken.wait(min(GATHER, commits.seconds_to_commit()))
 
-    def _turn(self, pipeline: Pipeline, keeper: CommitScheduler) -> int:
+    def _turn(self, pipeline: Pipeline, commits: CommitScheduler) -> int:
         # The sooner it is seen, the less chance another program has to open a mix of two files.
         with suppress(UnavailableError):
             self._database.check_in_place()
         taken = self._take(pipeline, TICK)
         now = self.receiver.now()
-        pipeline.watches.advance(now)
+        pipeline.monitors.advance(now)
+        if self._woken.is_set():
+            self._woken.clear()
+            commits.serve_requests(now)
         self._tell(lambda service: service.turn(pipeline, now))
         if self._reloader and self._reloader.asked:
             self._tell(lambda service: service.reloading())
             self._reloader.reload(pipeline)
             self._tell(lambda service: service.reloaded())
-        if (changes := keeper.turn(now)) is not None:
+        if (changes := commits.turn(now)) is not None:
             self._tell(lambda service: service.committed(changes))
         return taken
 
@@ -142,7 +157,7 @@ class Daemon:
             self._recorder.write(arrivals)
         for event in events:
             if isinstance(event, LinkEvent):
-                _note_link(pipeline, event)
+                _note_link(pipeline, event, self._config.source)
             elif isinstance(event, ClockSet):
                 pipeline.time.clock_set(event.before, event.time)
             else:
@@ -172,7 +187,7 @@ class Daemon:
                     self._failing.add(service)
                     log.exception("a service failed", service=type(service).__name__)
 
-    def _finish(self, pipeline: Pipeline, keeper: CommitScheduler) -> None:
+    def _finish(self, pipeline: Pipeline, commits: CommitScheduler) -> None:
         if self.leaving:
             self._started = [s for s in self._started if s not in self._lasting]
         else:
@@ -183,17 +198,21 @@ class Daemon:
         self.outbox.stop()
         try:
             if not self.leaving:
-                keeper.finish()
+                commits.finish()
         finally:
             self.receiver.put_back([record.arrival for record in pipeline.changes.packets])
 
 
-def _note_link(pipeline: Pipeline, event: LinkEvent) -> None:
+def _note_link(pipeline: Pipeline, event: LinkEvent, name: str | None) -> None:
     now, change = event
-    pipeline.watches.advance(now)
+    problem = None if change.up else change.cause
+    pipeline.changes.writes.append(
+        partial(sources.note_link, source=BASE_STATION, name=name, problem=problem)
+    )
+    pipeline.monitors.advance(now)
     if change.up:
         log.info("source is open", detail=change.cause)
-        pipeline.watches.silence.link_restored(now)
+        pipeline.monitors.silence.link_restored(now)
     else:
         log.error("source is down; trying again", why=change.cause)
-        pipeline.watches.silence.link_lost(now, change.cause)
+        pipeline.monitors.silence.link_lost(now, change.cause)

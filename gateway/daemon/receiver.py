@@ -48,6 +48,7 @@ class Receiver:
         self._last_stamp = 0
         self._last_reading: tuple[float, float, float] | None = None
         self._dropped = 0
+        self._woken = False
         self._reported: Counter[str] = Counter()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="receiver", daemon=True)
@@ -69,10 +70,17 @@ class Receiver:
         """
         return self._now
 
+    def wake(self) -> None:
+        """End the wait of `take`, or of the next one. Any thread may."""
+        with self._arrived:
+            self._woken = True
+            self._arrived.notify()
+
     def take(self, most: int, timeout: float) -> list[Event]:
         """What has come in, waiting up to `timeout` seconds for the first of it."""
         with self._arrived:
-            self._arrived.wait_for(lambda: self._waiting, timeout)
+            self._arrived.wait_for(lambda: self._waiting or self._woken, timeout)
+            self._woken = False
             now = self._read_clock()
             events = [self._waiting.popleft() for _ in range(min(most, len(self._waiting)))]
             self._now = events[-1].time if self._waiting else now

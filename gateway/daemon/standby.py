@@ -40,7 +40,7 @@ class Standby(Service):
     def turn(self, pipeline: Pipeline, now: float) -> None:
         if self.reported is None and time.monotonic() - self._began >= STORE_PATIENCE:
             self.reported = now, cannot_store(self._error)
-            pipeline.watches.book.report(now, STANDBY_TOPIC, self.reported[1])
+            pipeline.book.report(now, STANDBY_TOPIC, self.reported[1])
         if self._tries.due():
             self._try_again()
             self._tries.put_off(RETRY_SECONDS)
@@ -61,7 +61,7 @@ class Handover(Service):
         self.damage: Finding | None = None
 
     def start(self, pipeline: Pipeline) -> None:
-        book = pipeline.watches.book
+        book = pipeline.book
         if self.outage:
             since, finding = self.outage
             book.report(since, STANDBY_TOPIC, finding)

@@ -14,7 +14,7 @@ from gateway.incidents.book import Incident
 from gateway.integrations.broker import Broker
 from gateway.integrations.staleness import Staleness
 from gateway.integrations.topics import Description, Topics, level
-from gateway.monitors.silence import BASE_TOPIC
+from gateway.monitors.silence import LOST_TOPICS
 from gateway.pipeline import Pipeline
 from gateway.pipeline.services import Service
 from gateway.sensors.quantities import quantity_of
@@ -76,9 +76,11 @@ class MqttService(Service):
             self._broker.add_event(self._topics.incidents, _json(_incident(incident)))
         if grown or changes.incidents:
             self._publish_states(grown | {i.node for i in changes.incidents.values() if i.node})
-        base = any(incident.topic == BASE_TOPIC for incident in changes.incidents.values())
+        lost = any(
+            incident.topic in LOST_TOPICS.values() for incident in changes.incidents.values()
+        )
         self._follow_staleness(
-            self._channels if base else changes.nodes.keys() & self._channels.keys()
+            self._channels if lost else changes.nodes.keys() & self._channels.keys()
         )
 
     def stop(self) -> None:
@@ -99,7 +101,7 @@ class MqttService(Service):
             self._publish_states(changed)
 
     def _stale_of(self, node: str) -> list[str]:
-        if BASE_TOPIC in self._pipeline.watches.book.open:
+        if self._pipeline.listening_since([node]) == math.inf:
             return sorted(self._channels[node])
         return self._staleness.stale(node, self._now)
 
@@ -117,7 +119,7 @@ class MqttService(Service):
 
     def _publish_states(self, nodes: Iterable[str]) -> None:
         places = self._pipeline.places
-        still_open = list(self._pipeline.watches.book.open.values())
+        still_open = list(self._pipeline.book.open.values())
         by_node = defaultdict(list)
         for incident in still_open:
             by_node[incident.node].append(incident)

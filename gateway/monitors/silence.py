@@ -1,15 +1,19 @@
-"""Tells a silent node from a lost base station."""
+"""Tells a silent node from a lost source."""
 
 import math
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 from gateway.clock.times import MINUTE, describe_duration
 from gateway.config.alerts import AlertSettings
 from gateway.config.places import Places
 from gateway.detect.verdict import Finding, Kind, Severity
 from gateway.incidents.book import IncidentBook
+from gateway.sensors.samples import BASE_STATION, FILES, POSTS
 
 BASE_TOPIC = "gateway/base"
+# The sources that can be lost as a whole. Sensors that post share no link, so each stands alone.
+LOST_TOPICS = {BASE_STATION: BASE_TOPIC}
 SHORTEST_NODE_SILENCE = 30 * MINUTE
 SHORTEST_BASE_SILENCE = MINUTE
 MISSED_REPORTS = 5
@@ -49,7 +53,9 @@ class ReportingRate:
 
 
 @dataclass(slots=True)
-class SilenceState:
+class SourceSilence:
+    """When one source and each of its nodes were heard."""
+
     nodes: dict[str, ReportingRate] = field(default_factory=dict)
     heartbeat: ReportingRate | None = None
     last_packet: float = -math.inf
@@ -57,158 +63,208 @@ class SilenceState:
     listening_since: float = -math.inf
 
 
+@dataclass(slots=True)
+class SilenceState(SourceSilence):
+    """The base station's, and by id that of each other source."""
+
+    others: dict[str, SourceSilence] = field(default_factory=dict)
+
+
+def listened_at(source: str) -> str:
+    """The source at which its nodes are listened for. A file stands in for the base station."""
+    return BASE_STATION if source == FILES else source
+
+
 class SilenceMonitor:
+    """Each source is judged by itself: its trouble neither mutes nor blames another's nodes."""
+
     def __init__(
         self, book: IncidentBook, places: Places, settings: AlertSettings, state: SilenceState
     ) -> None:
         self._book = book
         self._places = places
         self._settings = settings
-        self._state = state
-        self._link_trouble: tuple[float, str] | None = None
-        # Overdue nodes that cannot be blamed until something else is heard.
-        self._in_doubt: set[str] = set()
+        state.others.setdefault(POSTS, SourceSilence())
+        self._sources: dict[str, SourceSilence] = {BASE_STATION: state, **state.others}
+        self._others = state.others
+        # By source: since when its link is down, and why.
+        self._link_trouble: dict[str, tuple[float, str]] = {}
+        # By source: an overdue node that cannot be blamed until something else is heard.
+        self._in_doubt: dict[str, str] = {}
         self._next_due = -math.inf
 
     def reconfigure(self, settings: AlertSettings) -> None:
         self._settings = settings
         self._next_due = -math.inf
 
-    def start_listening(self, now: float) -> None:
-        self._state.listening_since = now
-        self._state.last_packet = min(self._state.last_packet, now)
-        self._in_doubt.clear()
-        self._next_due = now
+    def start_listening(self, now: float, source: str | None = None) -> None:
+        """To one source, or to all."""
+        for each in [source] if source else self._sources:
+            state = self._state_of(each)
+            state.listening_since, state.last_packet = now, min(state.last_packet, now)
+            self._in_doubt.pop(each, None)
+        self._next_due = min(self._next_due, now)
+
+    def listening_since(self, source: str) -> float:
+        """Infinity while it is lost."""
+        return math.inf if self._is_lost(source) else self._state_of(source).listening_since
 
     def shift(self, seconds: float) -> None:
-        state = self._state
-        for rhythm in filter(None, (*state.nodes.values(), state.heartbeat)):
-            rhythm.last += seconds
-        state.last_packet += seconds
-        state.listening_since += seconds
-        if self._link_trouble:
-            self._link_trouble = (self._link_trouble[0] + seconds, self._link_trouble[1])
+        for state in self._sources.values():
+            for rate in filter(None, (*state.nodes.values(), state.heartbeat)):
+                rate.last += seconds
+            state.last_packet += seconds
+            state.listening_since += seconds
+        for source, (since, cause) in self._link_trouble.items():
+            self._link_trouble[source] = since + seconds, cause
         self._next_due = -math.inf
 
-    def link_lost(self, now: float, cause: str) -> None:
-        since = self._link_trouble[0] if self._link_trouble else now
-        self._link_trouble = (since, cause)
-        self._book.revise(now, BASE_TOPIC, Kind.GATEWAY, _link_summary(cause))
+    def link_lost(self, now: float, cause: str, source: str = BASE_STATION) -> None:
+        self._link_trouble[source] = self._link_trouble.get(source, (now,))[0], cause
+        self._book.revise(now, LOST_TOPICS[source], Kind.GATEWAY, _link_summary(cause))
         self._next_due = now
 
-    def link_restored(self, now: float) -> None:
+    def link_restored(self, now: float, source: str = BASE_STATION) -> None:
         """The incident stays open until a packet proves that the base station works."""
-        if self._link_trouble:
-            self._link_trouble = None
+        if self._link_trouble.pop(source, None):
             summary = "The base station's port is back, but nothing has come through it yet."
-            self._book.revise(now, BASE_TOPIC, Kind.GATEWAY, summary)
-            self.start_listening(now)
+            self._book.revise(now, LOST_TOPICS[source], Kind.GATEWAY, summary)
+            self.start_listening(now, source)
 
-    def heard_base(self, now: float, heartbeat: bool = False) -> None:
+    def heard_base(self, now: float, heartbeat: bool = False, source: str = BASE_STATION) -> None:
         """Note any packet at all."""
-        state = self._state
+        state, topic = self._sources[source], LOST_TOPICS[source]
         if now < state.last_packet:
             return  # Replayed history says nothing of the base station today.
-        if incident := self._book.open.get(BASE_TOPIC):
+        if incident := self._book.open.get(topic):
             heard = state.last_packet > -math.inf
             since = state.last_packet if heard else self._book.open_since(incident)
             ending = f"The base station is heard again after {describe_duration(now - since)}."
-            self._book.close(now, BASE_TOPIC, ending)
-            self.start_listening(now)
+            self._book.close(now, topic, ending)
+            self.start_listening(now, source)
         state.last_packet = now
-        if self._in_doubt:
-            self._in_doubt.clear()
+        if source in self._in_doubt:
+            del self._in_doubt[source]
             self._next_due = now
         if heartbeat:
             if state.heartbeat is None:
                 state.heartbeat = ReportingRate(now)
             state.heartbeat.hear(now, SHORTEST_BASE_SILENCE)
-            self._next_due = min(self._next_due, self._heartbeat_deadline())
+            self._next_due = min(self._next_due, _heartbeat_deadline(state))
 
-    def heard_node(self, now: float, node: str, declared_interval: float | None = None) -> None:
-        rhythm = self._state.nodes.get(node) or self._state.nodes.setdefault(
-            node, ReportingRate(now)
-        )
+    def heard_node(
+        self,
+        now: float,
+        node: str,
+        declared_interval: float | None = None,
+        source: str = BASE_STATION,
+    ) -> None:
+        state = self._state_of(source)
+        rate = state.nodes.get(node) or state.nodes.setdefault(node, ReportingRate(now))
         if (topic := f"silent/{node}") in self._book.open:
-            gap = describe_duration(max(now - rhythm.last, 0))
+            gap = describe_duration(max(now - rate.last, 0))
             self._book.close(now, topic, f"{self._places.of_node(node)}: heard again after {gap}.")
-        rhythm.hear(now, SHORTEST_NODE_SILENCE)
-        rhythm.declared = declared_interval or rhythm.declared
+        rate.hear(now, SHORTEST_NODE_SILENCE)
+        rate.declared = declared_interval or rate.declared
         if now + (self._settings.silent_after or SHORTEST_NODE_SILENCE) < self._next_due:
-            self._next_due = min(self._next_due, self._deadline(rhythm))
+            self._next_due = min(self._next_due, self._deadline(state, rate))
+
+    def move(self, node: str, source: str) -> None:
+        """The node is listened for at this source from now on."""
+        own = self._state_of(source)
+        for state in self._sources.values():
+            if state is not own and node in state.nodes:
+                own.nodes[node] = state.nodes.pop(node)
+                self._next_due = -math.inf
 
     def forget(self, node: str) -> None:
-        self._state.nodes.pop(node, None)
+        for state in self._sources.values():
+            state.nodes.pop(node, None)
 
     def advance(self, now: float) -> None:
         """Act on each deadline at its own time, so that a replay agrees with a live run."""
         if now < self._next_due:
             return
-        while (deadline := self._earliest())[0] <= now:
-            due, node = deadline
-            due = max(due, self._state.last_packet)
+        while (deadline := min(map(self._earliest, self._sources), key=itemgetter(0)))[0] <= now:
+            due, source, node = deadline
+            due = max(due, *(state.last_packet for state in self._sources.values()))
             if node is None:
-                self._lose_base(due)
+                self._lose(due, source)
             else:
-                self._judge_overdue(due, node)
+                self._judge_overdue(due, source, node)
         self._next_due = deadline[0]
 
-    def _earliest(self) -> tuple[float, str | None]:
-        """The next deadline, and whose it is; None stands for the base station."""
-        if BASE_TOPIC in self._book.open:
-            return math.inf, None
-        if self._link_trouble:
-            return self._link_trouble[0] + self._settings.base_lost_after, None
-        earliest: tuple[float, str | None] = (self._heartbeat_deadline(), None)
-        for node, rhythm in self._watched().items():
-            if node not in self._in_doubt and (deadline := self._deadline(rhythm)) < earliest[0]:
-                earliest = (deadline, node)
-        return earliest
+    def _state_of(self, source: str) -> SourceSilence:
+        if source not in self._sources:
+            self._sources[source] = self._others[source] = SourceSilence()
+        return self._sources[source]
 
-    def _watched(self) -> dict[str, ReportingRate]:
+    def _is_lost(self, source: str) -> bool:
+        return LOST_TOPICS.get(source) in self._book.open
+
+    def _earliest(self, source: str) -> tuple[float, str, str | None]:
+        """The source's next deadline, and whose it is; None stands for its own."""
+        if self._is_lost(source):
+            return math.inf, source, None
+        if trouble := self._link_trouble.get(source):
+            return trouble[0] + self._settings.base_lost_after, source, None
+        state, in_doubt = self._sources[source], self._in_doubt.get(source)
+        earliest, whose = _heartbeat_deadline(state), None
+        for node, rate in self._watched(state).items():
+            if node != in_doubt and (deadline := self._deadline(state, rate)) < earliest:
+                earliest, whose = deadline, node
+        return earliest, source, whose
+
+    def _watched(self, state: SourceSilence) -> dict[str, ReportingRate]:
         return {
-            node: rhythm
-            for node, rhythm in self._state.nodes.items()
-            if rhythm.reports >= REPORTS_BEFORE_WATCHING and f"silent/{node}" not in self._book.open
+            node: rate
+            for node, rate in state.nodes.items()
+            if rate.reports >= REPORTS_BEFORE_WATCHING and f"silent/{node}" not in self._book.open
         }
 
-    def _deadline(self, rhythm: ReportingRate) -> float:
-        patience = self._settings.silent_after or rhythm.patience(SHORTEST_NODE_SILENCE)
-        return max(rhythm.last, self._state.listening_since) + patience
+    def _deadline(self, state: SourceSilence, rate: ReportingRate) -> float:
+        patience = self._settings.silent_after or rate.patience(SHORTEST_NODE_SILENCE)
+        return max(rate.last, state.listening_since) + patience
 
-    def _heartbeat_deadline(self) -> float:
-        state = self._state
-        if state.heartbeat is None or state.heartbeat.reports < REPORTS_BEFORE_WATCHING:
-            return math.inf
-        since = max(state.last_packet, state.listening_since)
-        return since + state.heartbeat.patience(SHORTEST_BASE_SILENCE)
-
-    def _judge_overdue(self, now: float, node: str) -> None:
-        rhythm = self._state.nodes[node]
-        quiet_since = max(rhythm.last, self._state.listening_since)
-        others_heard = self._state.last_packet > (quiet_since + self._deadline(rhythm)) / 2
-        if others_heard or len(self._watched()) == 1:
+    def _judge_overdue(self, now: float, source: str, node: str) -> None:
+        state = self._sources[source]
+        rate = state.nodes[node]
+        quiet_since = max(rate.last, state.listening_since)
+        others_heard = state.last_packet > (quiet_since + self._deadline(state, rate)) / 2
+        if others_heard or source not in LOST_TOPICS or len(self._watched(state)) == 1:
             summary = (
                 f"{self._places.of_node(node)}: nothing heard for "
-                f"{describe_duration(now - rhythm.last)}. Check its battery and antenna."
+                f"{describe_duration(now - rate.last)}. Check its battery and antenna."
             )
             finding = Finding(Kind.SILENT, Severity.WARNING, summary)
-            zone = self._places.zones.get(node)
+            zone = self._places.zone_id(node)
             self._book.report(now, f"silent/{node}", finding, node=node, zone=zone)
-        elif self._in_doubt:
-            self._lose_base(now)
+        elif source in self._in_doubt:
+            self._lose(now, source)
         else:
-            self._in_doubt.add(node)
+            self._in_doubt[source] = node
 
-    def _lose_base(self, now: float) -> None:
-        if self._link_trouble:
-            summary = _link_summary(self._link_trouble[1])
+    def _lose(self, now: float, source: str) -> None:
+        if trouble := self._link_trouble.get(source):
+            summary = _link_summary(trouble[1])
         else:
-            quiet = describe_duration(now - self._state.last_packet)
+            state = self._sources[source]
+            last = state.last_packet
+            if last == -math.inf:
+                last = max(rate.last for rate in state.nodes.values())
+            quiet = describe_duration(now - last)
             summary = (
                 f"Nothing has come from the base station for {quiet}. Check its power and cable."
             )
-        self._book.report(now, BASE_TOPIC, Finding(Kind.GATEWAY, Severity.CRITICAL, summary))
+        finding = Finding(Kind.GATEWAY, Severity.CRITICAL, summary)
+        self._book.report(now, LOST_TOPICS[source], finding)
+
+
+def _heartbeat_deadline(state: SourceSilence) -> float:
+    if state.heartbeat is None or state.heartbeat.reports < REPORTS_BEFORE_WATCHING:
+        return math.inf
+    since = max(state.last_packet, state.listening_since)
+    return since + state.heartbeat.patience(SHORTEST_BASE_SILENCE)
 
 
 def _link_summary(cause: str) -> str:

@@ -28,25 +28,25 @@ class PipelineClock:
         self.timebase = timebase
         # The time of the newest reading known.
         self.newest = -math.inf
-        self._roster = roster
-        self._watches = watches
+        self._nodes = roster
+        self._monitors = watches
         self._dispatcher = dispatcher
         self._changes = changes
         # Checkpoints of the nodes that may tell how long the gateway was off, until one has.
-        self._witnesses: dict[str, bytes] = {}
+        self._timelines: dict[str, bytes] = {}
         self._in_doubt = False
 
     def start(self, now: float) -> set[str]:
         """Return the nodes whose stored times lay in the future."""
-        if step := self.timebase.start(now, self._roster.usually_last_heard()):
+        if step := self.timebase.start(now, self._nodes.usually_last_heard()):
             self._follow(step)
             self._in_doubt = True
-        ahead = self._roster.bring_back(now)
-        self._changes().nodes.update({node: self._roster.nodes[node] for node in ahead})
+        ahead = self._nodes.bring_back(now)
+        self._changes().nodes.update({node: self._nodes.records[node] for node in ahead})
         return ahead
 
-    def call_witnesses(self, checkpoints: Mapping[str, bytes]) -> None:
-        self._witnesses = {n: part for n, part in checkpoints.items() if self._roster.is_proven(n)}
+    def expect_outage_evidence(self, checkpoints: Mapping[str, bytes]) -> None:
+        self._timelines = {n: part for n, part in checkpoints.items() if self._nodes.is_proven(n)}
 
     def clock_set(self, before: float, after: float) -> None:
         self._in_doubt = False
@@ -54,20 +54,20 @@ class PipelineClock:
 
     def consult(self, arrival: Arrival) -> None:
         """Before the packet is interpreted."""
-        if not self._witnesses:
+        if not self._timelines:
             return
         steady = Arrival(self.timebase.steady(arrival.time), arrival.packet)
-        if (evidence := missed_time.weigh(steady, self._witnesses)) is None:
+        if (evidence := missed_time.weigh(steady, self._timelines)) is None:
             return
-        self._witnesses = {}
+        self._timelines = {}
         if evidence.missed or (evidence.missed is None and self._in_doubt):
             self._follow(self.timebase.fell_behind(arrival.time, evidence.missed))
 
     def _follow(self, step: ClockStep) -> None:
         log.warning(step.describe())
         self.newest += step.shift
-        self._roster.shift(step.shift)
+        self._nodes.shift(step.shift)
         self._dispatcher.shift(step.shift)
-        self._watches.follow_step(step)
-        self._changes().nodes.update(self._roster.nodes)
+        self._monitors.follow_step(step)
+        self._changes().nodes.update(self._nodes.records)
         self._changes().clock_steps.append(step)

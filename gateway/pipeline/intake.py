@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import structlog
 from sqlalchemy import Connection
 
 from gateway.clock.steady import Timebase
+from gateway.config.places import Places
 from gateway.ingest.interpreter import Interpretation, Interpreter
 from gateway.pipeline.node_registry import NodeRegistry
 from gateway.sensors.inputs import InputSettings
+from gateway.sensors.samples import BASE_STATION
 from gateway.store.changes import Changes, PacketRecord
 from gateway.store.recovery import resume
 from gateway.wire.packet import Arrival
@@ -27,13 +30,15 @@ class Intake:
         roster: NodeRegistry,
         timebase: Timebase,
         key: Callable[[], bytes | None] = lambda: None,
+        places: Places | None = None,
     ) -> None:
+        self._places = places or Places()
         self._interpreter = Interpreter(inputs, key)
         # A node's timeline only moves forward, so its older packets are timed apart.
-        self._historian = Interpreter(inputs, key)
-        self._heard_before = {node.id: node.last_heard for node in roster.nodes.values()}
+        self._history_interpreter = Interpreter(inputs, key)
+        self._heard_before = {node.id: node.last_heard for node in roster.records.values()}
         self._history_ends = -math.inf
-        self._roster = roster
+        self._nodes = roster
         self._timebase = timebase
 
     def resume(self, connection: Connection, afresh: set[str]) -> dict[str, bytes]:
@@ -48,13 +53,15 @@ class Intake:
         """Packets may come that are older than those stored, as in a replay."""
         self._history_ends = max(self._heard_before.values(), default=-math.inf)
 
-    def take(self, arrival: Arrival, changes: Changes) -> Interpretation:
+    def take(
+        self, arrival: Arrival, changes: Changes, source: str = BASE_STATION
+    ) -> Interpretation:
         """Note the packet for storing, whatever it holds, and what it says of its node."""
         time = arrival.time
         try:
             old = time < self._history_ends and self._is_history(arrival)
             if old:
-                found = self._historian.interpret(arrival)
+                found = self._history_interpreter.interpret(arrival)
             else:
                 found = self._turn_away(arrival, changes) or self._interpret(arrival)
         except Exception:
@@ -62,16 +69,19 @@ class Intake:
             raise
         changes.packets.append(PacketRecord(arrival, found.format, found.node, found.duplicate))
         changes.counters[f"packets.{found.format}"] += 1
-        self._roster.hear_base(time, found.heartbeat)
-        if found.text and not self._roster.is_babbling(found.node):
+        changes.sources[source] = time
+        self._nodes.hear_base(time, found.heartbeat)
+        if found.text and not self._nodes.is_babbling(found.node):
             log.info("mote says", node=found.node, text=found.text)
         if (node := found.node) is not None:
+            if node in self._places.labels.probes:
+                found = self._by_probe_key(node, found)
             if old:
-                changes.nodes[node] = record = self._roster.nodes[node]
+                changes.nodes[node] = record = self._nodes.records[node]
                 record.first_heard = min(record.first_heard, time)
             else:
                 counts = self._interpreter.link_counts(node)
-                changes.nodes[node] = self._roster.hear_packet(time, node, found, counts)
+                changes.nodes[node] = self._nodes.hear_packet(time, node, found, counts, source)
             changes.coefficients += [(node, block) for block in found.coefficients]
         return found
 
@@ -81,16 +91,24 @@ class Intake:
         for node in changes.nodes.keys() & clocks.keys():
             changes.checkpoint_parts[_INTERPRETER, node] = clocks[node]
 
+    def _by_probe_key(self, node: str, found: Interpretation) -> Interpretation:
+        """All but the samples, which get their keys on the way in."""
+        key_of = partial(self._places.labels.probe_key, node)
+        return found._replace(
+            coefficients=[c._replace(channel=key_of(c.channel)) for c in found.coefficients],
+            analogue=found.analogue and tuple(map(key_of, found.analogue)),
+        )
+
     def _is_history(self, arrival: Arrival) -> bool:
         node = str(read_report(arrival.packet).node)
         return arrival.time < self._heard_before.get(node, -math.inf)
 
     def _turn_away(self, arrival: Arrival, changes: Changes) -> Interpretation | None:
         """Before the interpreter sees it, since that remembers every id."""
-        if self._roster.has_room(arrival.time):
+        if self._nodes.has_room(arrival.time):
             return None
         report = read_report(arrival.packet)
-        if report.node is None or not self._roster.refuses(arrival.time, str(report.node)):
+        if report.node is None or not self._nodes.refuses(arrival.time, str(report.node)):
             return None
         changes.counters["dropped.unread_packets"] += 1
         return Interpretation(report.format)

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from gateway.detect.verdict import Verdict
-from gateway.pipeline.stages import Stages
+from gateway.monitors.farm import FarmMonitors
 from gateway.sensors.samples import Reading, Sample
+from gateway.store.database import Database
 from gateway.store.errors import StoreError
 from gateway.store.recovery import resume
 
@@ -16,21 +17,25 @@ def late_part(sample: Sample, verdicts: Verdicts) -> Sample:
     return sample._replace(readings=tuple(reading for reading, verdict in pairs if not verdict))
 
 
-def without_known(stages: Stages, sample: Sample, verdicts: Verdicts) -> tuple[Sample, Verdicts]:
+def without_stored(
+    database: Database, monitors: FarmMonitors, sample: Sample, verdicts: Verdicts
+) -> tuple[Sample, Verdicts]:
     """Leave out the late readings that would raise an incident for the second time."""
     kept = [
         (reading, verdict)
         for reading, verdict in zip(sample.readings, verdicts, strict=True)
-        if verdict or not _is_old_news(stages, sample, reading)
+        if verdict or not _is_old_news(database, monitors, sample, reading)
     ]
     return sample._replace(readings=tuple(r for r, _ in kept)), [verdict for _, verdict in kept]
 
 
-def _is_old_news(stages: Stages, sample: Sample, reading: Reading) -> bool:
-    if not stages.watches.minds(sample.node, sample.time, reading):
+def _is_old_news(
+    database: Database, monitors: FarmMonitors, sample: Sample, reading: Reading
+) -> bool:
+    if not monitors.minds(sample.node, sample.time, reading):
         return False
     try:
-        with stages.database.reading() as connection:
+        with database.reading() as connection:
             return resume.is_stored(connection, sample.node, sample.time, reading)
     except StoreError:
         return False

@@ -1,24 +1,40 @@
 """The path of a reading, the same for live data, replays and the demo. Time is handed in.
 
-A packet becomes samples, each sample is judged and noted for storing, and the watches turn
-verdicts into incidents. A commit stores it all, and sends the incidents' messages.
+Whatever comes is decoded to a batch of samples. Each sample is judged and noted for storing, and
+the monitors turn verdicts into incidents. A commit stores it all, and sends the messages.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from gateway.clock.steady import Timebase
 from gateway.clock.times import Clock
 from gateway.config import Config
+from gateway.detect.detector import Farm
 from gateway.detect.verdict import Verdict
 from gateway.incidents.book import Change
+from gateway.monitors.failures import STORE_TOPIC
+from gateway.monitors.farm import FarmMonitors, MonitorState
+from gateway.notify.dispatch import Dispatcher, DispatchState
 from gateway.notify.outbox import Outbox
-from gateway.pipeline.committing import Committer
-from gateway.pipeline.late import late_part, without_known
+from gateway.pipeline import sample_batches
+from gateway.pipeline.clock_steps import PipelineClock
+from gateway.pipeline.committing import CLOCK, DISPATCH, MONITORS, ChangeCommitter
+from gateway.pipeline.detector_runner import DetectorRunner
+from gateway.pipeline.intake import Intake
+from gateway.pipeline.late import late_part, without_stored
+from gateway.pipeline.node_registry import NodeRegistry
+from gateway.pipeline.requests import carry_out
 from gateway.pipeline.settings_sync import SettingsSync
-from gateway.pipeline.stages import Stages
 from gateway.pipeline.training import Trainer
-from gateway.sensors.samples import Sample, SampleBlock
-from gateway.store.changes import POSTED, TABLE, Changes
+from gateway.sensors.samples import BASE_STATION, ReadingOrigin, Sample, SampleBatch, SampleBlock
+from gateway.store.changes import Changes
 from gateway.store.database import Database
+from gateway.store.farm.farm_key import FarmKey
+from gateway.store.farm.requests import RequestKind
+from gateway.store.readings import queries
+from gateway.store.recovery import resume
 from gateway.store.writer import Writer
 from gateway.wire.packet import Arrival
 
@@ -42,93 +58,168 @@ class Pipeline:
         on_change: Callable[[Change], None] | None = None,
         clock: Clock | None = None,
     ) -> None:
-        writer = Writer(database)
-        self._stages = stages = Stages(
-            config, database, outbox or Outbox(()), trainer or Trainer(), clock
+        writer, outbox = Writer(database), outbox or Outbox(())
+        self._assemble(config, database, outbox, trainer or Trainer(), clock)
+        self._committer = ChangeCommitter(
+            writer,
+            outbox,
+            self._intake,
+            self._detector,
+            self.monitors,
+            self._dispatcher,
+            self.time.timebase,
+            clock,
+            database.path,
+            on_change,
         )
-        self._steering = SettingsSync(stages, config)
-        self._committer = Committer(stages, writer, on_change)
-        self.places, self.watches, self.time = stages.places, stages.watches, stages.time
-        self.roster = stages.roster
-        self.standing_limits = stages.watches.limits.standing
-        ahead = stages.start_clock()
-        self._steering.reconfigure(config)
+        ahead = self.time.start(clock()) if clock else set()
+        self._settings.reconfigure(config)
         with database.reading() as connection:
-            self._steering.heed(connection)
-            stages.catch_up(connection, afresh=ahead)
-        self._steering.settle(stages.roster.last_heard())
+            self._settings.load(connection)
+            # The motes' timelines and the detector need the settings in force.
+            checkpoints = self._intake.resume(connection, ahead)
+            self._detector.resume(connection, self.nodes.heard(), self.changes.shift)
+        if clock:
+            self.time.expect_outage_evidence(checkpoints)
+        else:
+            self._intake.expect_history()
+        self._settings.settle(self.nodes.last_heard())
 
-    # 1. Samples come in.
+    def _assemble(
+        self,
+        config: Config,
+        database: Database,
+        outbox: Outbox,
+        trainer: Trainer,
+        clock: Clock | None,
+    ) -> None:
+        """Join the parts, each as the last commit left it."""
+        self._database, self._clock, self._farm = database, clock, Farm()
+        # What the next commit will store.
+        self.changes = Changes()
+        self.places = config.places()
+        with database.reading() as connection:
+            timebase = resume.state(connection, CLOCK, Timebase)
+            self.book = resume.incident_book(connection)
+            monitored = resume.state(connection, MONITORS, MonitorState)
+            told = resume.state(connection, DISPATCH, DispatchState)
+            known = queries.nodes(connection)
+        self.monitors = monitors = FarmMonitors(
+            self.book, self.places, config.alerts, config.battery, (), monitored
+        )
+        self.standing_limits = monitors.limits.standing
+        self.nodes = nodes = NodeRegistry(known, self._farm, monitors)
+        self._heard_before = nodes.usually_last_heard() or -math.inf
+        key = FarmKey.of(database, config).read
+        self._intake = Intake(
+            lambda node: self.config.inputs_of(node), nodes, timebase, key, self.places
+        )
+        self._detector = DetectorRunner(
+            config.detection, self._farm, trainer, timebase, monitors.failures.failed
+        )
+        self._dispatcher = Dispatcher(outbox, told, self.book, nodes.in_service, clock)
+        self.time = PipelineClock(timebase, nodes, monitors, self._dispatcher, lambda: self.changes)
+        self._settings = SettingsSync(
+            config,
+            database,
+            clock,
+            places=self.places,
+            farm=self._farm,
+            nodes=nodes,
+            detector=self._detector,
+            monitors=monitors,
+            dispatcher=self._dispatcher,
+            outbox=outbox,
+            changes=lambda: self.changes,
+        )
 
-    def receive(self, arrival: Arrival) -> None:
-        """Take a packet from the base station."""
+    # 1. Whatever comes is decoded to a batch, and takes the one way in.
+
+    def receive(self, arrival: Arrival, source: str = BASE_STATION) -> None:
+        """Take a packet from the base station, or from a file."""
         self.time.consult(arrival)
-        found = self._stages.intake.take(arrival, self.changes)
-        if not (block := found.block):
-            return
-        # A block's samples all become known at once.
-        self.time.newest = max(self.time.newest, *block.times)
-        if len(block.times) < _SHORTEST_BLOCK or not self._judge_whole(block):
-            for sample in block.samples():
-                self._review(sample, self._judge(sample))
+        if block := self._intake.take(arrival, self.changes, source).block:
+            self.ingest(sample_batches.radio_block(block, source))
 
     def add(self, sample: Sample) -> None:
         """Take a row of a table."""
-        verdicts = self._judge(sample)
-        if any(verdicts):
-            time, node, roster = sample.time, sample.node, self._stages.roster
-            if time > self.time.newest:
-                self.time.newest = time
-            roster.hear_row(time)
-            record = self.changes.nodes[node] = roster.hear(time, node, TABLE)
-            record.received += 1
-        self._review(sample, verdicts)
+        self.ingest(sample_batches.table_rows([sample]))
 
     def take_posted(self, sample: Sample, period: float | None = None) -> None:
         """Take what a sensor has posted. It can fall silent only if it gives its `period`."""
-        verdicts = self._judge(sample)
-        self.time.newest = max(self.time.newest, sample.time)
-        record = self._stages.roster.hear(sample.time, sample.node, POSTED, period)
-        record.received += any(verdicts)
-        self.changes.nodes[sample.node] = record
-        self._review(sample, verdicts)
+        self.ingest(sample_batches.posted([sample], period))
+
+    def ingest(self, batch: SampleBatch, now: float | None = None) -> None:
+        """`now` dates the incidents of a `stored` batch, if the clock is not to."""
+        samples = sample_batches.by_probe_key(batch.samples, self.places.labels)
+        if isinstance(samples, SampleBlock):
+            # A block's samples all become known at once.
+            self.time.newest = max(self.time.newest, *samples.times)
+            if self._judge_whole(samples, batch):
+                return
+            samples = samples.samples()
+        for sample in samples:
+            if batch.stored:
+                self._check_danger(sample, batch, now or self.now())
+                continue
+            verdicts = self._judge(sample, batch.origin)
+            # A file that is read again says nothing new of its nodes.
+            if batch.format and (any(verdicts) or batch.origin is ReadingOrigin.LIVE):
+                if sample.time > self.time.newest:
+                    self.time.newest = sample.time
+                self.changes.sources[batch.source] = sample.time
+                record = self.changes.nodes[sample.node] = self.nodes.hear_sample(sample, batch)
+                record.received += any(verdicts)
+            self._review(sample, verdicts)
 
     # 2. Each reading gets a verdict, and is noted for storing.
 
-    def _judge(self, sample: Sample) -> Sequence[Verdict | None]:
+    def _judge(self, sample: Sample, origin: ReadingOrigin) -> Sequence[Verdict | None]:
         """None stands for a reading that came after newer ones. It is judged apart."""
-        analyst, doubt = self._stages.analyst, self.watches.batteries.doubt
-        verdicts = doubt(sample, analyst.judge(sample))
+        doubt = self.monitors.batteries.doubt
+        verdicts = doubt(sample, self._detector.judge(sample))
         late: Sequence[Verdict] = ()
         if not all(verdicts):
             part = late_part(sample, verdicts)
-            late = doubt(part, analyst.judge_late(part))
-        self._stages.changes.add_sample(sample, verdicts, late)
+            late = doubt(part, self._detector.judge_late(part))
+        self.changes.add_sample(sample, verdicts, late, origin)
         return verdicts
 
-    def _judge_whole(self, block: SampleBlock) -> bool:
+    def _judge_whole(self, block: SampleBlock, batch: SampleBatch) -> bool:
         """Steps 2 and 3 for a block at once, which is quicker. Return whether it could be done."""
-        if self.watches.batteries.doubts(block.node, block.times):
+        if len(block.times) < _SHORTEST_BLOCK or batch.stored or batch.format:
             return False
-        if (judged := self._stages.analyst.judge_block(block)) is None:
+        if self.monitors.batteries.doubts(block.node, block.times):
             return False
-        self.changes.readings.add_block(block, judged)
-        if not self.watches.is_indifferent(block, judged):
+        if (judged := self._detector.judge_block(block)) is None:
+            return False
+        self.changes.readings.add_block(block, judged, batch.origin)
+        if not self.monitors.is_indifferent(block, judged):
             for sample, *verdicts in zip(block.samples(), *judged, strict=True):
                 self._review(sample, verdicts)
         return True
 
-    # 3. The watches open, revise and close incidents.
+    # 3. The monitors open, revise and close incidents.
 
     def _review(self, sample: Sample, verdicts: Sequence[Verdict | None]) -> None:
         now = self.time.newest
         if not all(verdicts):
-            now = max(now, sample.time, self._stages.heard_before)
-            sample, verdicts = without_known(self._stages, sample, verdicts)
-        if self._stages.roster.is_watched(sample.node):
-            self.watches.review(now, sample, verdicts)
+            now = max(now, sample.time, self._heard_before)
+            sample, verdicts = without_stored(self._database, self.monitors, sample, verdicts)
+        if self.nodes.is_watched(sample.node):
+            self.monitors.review(now, sample, verdicts)
         else:
-            self.watches.check_danger(now, sample, verdicts)
+            self.monitors.check_danger(now, sample, verdicts)
+
+    def _check_danger(self, sample: Sample, batch: SampleBatch, now: float) -> None:
+        time, node, readings = sample
+        self.changes.sources[batch.source] = time
+        if batch.origin is not ReadingOrigin.BY_HAND:
+            self.monitors.check_danger(now, sample, [None] * len(readings))
+            return
+        zone = self.places.labels.zone_id(batch.zone)
+        for channel, value, *_ in readings:
+            self.monitors.overheating.check_by_hand(now, zone, node or None, channel, time, value)
 
     # 4. All of it is stored, and the operator is told.
 
@@ -137,49 +228,65 @@ class Pipeline:
 
         Checkpoints are large, and the detector can catch up from stored readings without its own.
         """
-        return self._committer.commit(checkpoint, detector_checkpoint)
+        stored = self._committer.commit(self.changes, checkpoint, detector_checkpoint)
+        self.changes = Changes()
+        return stored
 
     def commit_later(self) -> Callable[[], int]:
         """Start afresh, and return the commit for another thread to make. It is tried only once."""
-        return self._committer.commit_later()
+        commit, self.changes = self._committer.commit_later(self.changes), Changes()
+        return commit
 
     def announce(self) -> None:
         """Send new messages without storing them yet, for when the database cannot be written."""
-        self._committer.announce()
+        self._committer.announce(self.changes)
 
     # 5. The operator answers.
 
     def reconfigure(self, config: Config) -> None:
         """Follow this file, overlaid with the console's settings. An error changes nothing."""
-        self._steering.reconfigure(config)
-        self._steering.settle(self._stages.roster.last_heard())
+        self._settings.reconfigure(config)
+        self._settings.settle(self.nodes.last_heard())
 
     def serve_requests(self, now: float | None = None) -> None:
         """Do what the operator has asked. Without a clock, it is the time last heard."""
-        self._steering.serve_requests(now)
+        now = now or self.nodes.last_heard()
+        for request in self._settings.refresh(now):
+            if request.id in self.changes.done_requests:
+                continue
+            if request.action is RequestKind.HAND_HELD:
+                self.ingest(sample_batches.hand_held(**json.loads(request.subject)), now)
+            else:
+                carry_out(request, now, self._detector, self.monitors)
+            self.changes.done_requests.add(request.id)
+
+    # What services ask and tell.
 
     def link_to(self, console: str) -> None:
         """Give messages a link to their incident at this address."""
-        self._steering.link_to(console)
+        self._settings.link_to(console)
 
     def tell_of_batches(self, lines: Mapping[str, str]) -> None:
         """By zone, what the digest is to say of the running batches."""
-        self._stages.dispatcher.batches = lines
+        self._dispatcher.batches = lines
+
+    def now(self) -> float:
+        """Without a clock, the time last heard."""
+        return self._clock() if self._clock else self.nodes.last_heard()
+
+    def listening_since(self, nodes: Iterable[str]) -> float:
+        """Since when all of these could have been heard; infinity while a source of one is down."""
+        return max(map(self.monitors.silence.listening_since, self.nodes.sources_of(nodes)))
+
+    @property
+    def can_store(self) -> bool:
+        return STORE_TOPIC not in self.book.open
 
     @property
     def file(self) -> Config:
-        return self._steering.file
+        return self._settings.file
 
     @property
     def config(self) -> Config:
         """The file, with the console's settings laid over it."""
-        return self._stages.config
-
-    @property
-    def changes(self) -> Changes:
-        """What the next commit will store."""
-        return self._stages.changes
-
-    @changes.setter
-    def changes(self, changes: Changes) -> None:
-        self._stages.changes = changes
+        return self._settings.config

@@ -7,14 +7,16 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import groupby, islice
 from operator import itemgetter
 from pathlib import Path
+from typing import cast
 
 from gateway.clock.times import MINUTE, describe_duration, format_time
 from gateway.errors import MotewatchError
 from gateway.ingest.untimed import assign_times
-from gateway.pipeline import Pipeline
-from gateway.sensors.samples import Sample
+from gateway.pipeline import Pipeline, sample_batches
+from gateway.sensors.samples import FILES, Sample
 from gateway.sources.captures import Capture, looks_like_capture, open_capture
 from gateway.sources.files import InputFile
 from gateway.sources.tables import Table, TableOptions, open_table
@@ -28,6 +30,7 @@ from gateway.wire.packet import Arrival, Dialect, Packet
 DEFAULT_PERIOD = MINUTE
 # Held in memory at a time: a batch of packets can bring fifty times as many.
 _MOST_READINGS = 20_000
+_ROWS_AT_A_TIME = 16
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,7 @@ class Replay:
                     frames = {f"frames.{kind}": n for kind, n in reader.counts.items()}
                     pipeline.changes.counters.update(frames)
         if failure is None and math.isfinite(pipeline.time.newest):
-            pipeline.watches.overheating.conclude(pipeline.time.newest)
+            pipeline.monitors.overheating.conclude(pipeline.time.newest)
         pipeline.commit(detector_checkpoint=True)
         if failure:
             raise failure
@@ -140,13 +143,14 @@ class Replay:
             fresh = set(map(id, unstored))
             outcome.packets += len(fresh)
             outcome.known_packets += len(arrivals) - len(fresh)
-        for item in batch:
-            if isinstance(item, Sample):
-                pipeline.add(item)
-            elif id(item) in fresh:
-                pipeline.receive(item)
-            if len(pipeline.changes.readings.times) >= _MOST_READINGS:
-                self._commit(pipeline)
+        for kind, items in groupby(batch, type):
+            while few := list(islice(items, 1 if kind is Arrival else _ROWS_AT_A_TIME)):
+                if not isinstance(first := few[0], Arrival):
+                    pipeline.ingest(sample_batches.table_rows(cast("list[Sample]", few)))
+                elif id(first) in fresh:
+                    pipeline.receive(first, FILES)
+                if len(pipeline.changes.readings.times) >= _MOST_READINGS:
+                    self._commit(pipeline)
         self._commit(pipeline)
 
     def _commit(self, pipeline: Pipeline) -> None:

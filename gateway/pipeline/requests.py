@@ -1,36 +1,33 @@
 """Carries out what the operator has asked of the pipeline."""
 
-import json
-
 from gateway.monitors.farm import FarmMonitors
 from gateway.pipeline.detector_runner import DetectorRunner
 from gateway.store.farm.requests import Request, RequestKind
 
 
-def answer(request: Request, now: float, analyst: DetectorRunner, watches: FarmMonitors) -> None:
-    if request.action is RequestKind.HAND_HELD:
-        watches.overheating.check_by_hand(now, **json.loads(request.subject))
-        return
+def carry_out(
+    request: Request, now: float, detector: DetectorRunner, monitors: FarmMonitors
+) -> None:
     if request.action is RequestKind.RELEARN:
-        relearn(request.subject, now, analyst, watches)
+        learn_afresh(request.subject, now, detector, monitors)
         return
     if request.action is RequestKind.RESET:
         node = request.subject
-        analyst.reset(node)
-        watches.state.batteries.batteries.pop(node, None)
-        watches.dismiss_node(now, node, "The node was reset.")
+        detector.reset(node)
+        monitors.state.batteries.batteries.pop(node, None)
+        monitors.dismiss_node(now, node, "The node was reset.")
         return
-    for incident in list(watches.book.open.values()):
+    for incident in list(monitors.book.open.values()):
         if incident.id == int(request.subject):
             if incident.is_overheating:
-                watches.overheating.dismiss(now, incident.topic)
-            if incident.node is not None and watches.probes.owns(incident):
-                analyst.accept(incident.node)
-            watches.close_by_hand(now, [incident.topic], "Marked as normal.")
+                monitors.overheating.dismiss(now, incident.topic)
+            if incident.node is not None and monitors.probes.owns(incident):
+                detector.accept(incident.node)
+            monitors.close_by_hand(now, [incident.topic], "Marked as normal.")
 
 
-def relearn(node: str, now: float, analyst: DetectorRunner, watches: FarmMonitors) -> None:
+def learn_afresh(node: str, now: float, detector: DetectorRunner, monitors: FarmMonitors) -> None:
     """What was normal in its old place, or under its old calibration, says nothing any more."""
-    analyst.reset(node)
-    topics = [i.topic for i in watches.book.of_node(node) if watches.probes.owns(i)]
-    watches.close_by_hand(now, topics, "The probe was moved or calibrated, and is learned afresh.")
+    detector.reset(node)
+    topics = [i.topic for i in monitors.book.of_node(node) if monitors.probes.owns(i)]
+    monitors.close_by_hand(now, topics, "The probe was moved or calibrated, and is learned afresh.")

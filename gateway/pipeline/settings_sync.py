@@ -1,115 +1,139 @@
-"""Keeps the stages in step with the operator: settings, snoozes and requests."""
+"""Keeps the pipeline in step with the operator: settings, snoozes and requests."""
 
 import math
+from collections.abc import Callable
 
 from sqlalchemy import Connection
 
+from gateway.clock.times import Clock
 from gateway.config import Config
 from gateway.config.farm_history import BEGINNING, Entry, History, Subject
-from gateway.notify.dispatch import WITH_OVERHEATING
+from gateway.config.places import Places
+from gateway.detect.detector import Farm
+from gateway.monitors.farm import FarmMonitors
+from gateway.notify.dispatch import WITH_OVERHEATING, Dispatcher
 from gateway.notify.messages import MessageRenderer
-from gateway.pipeline.requests import answer, relearn
-from gateway.pipeline.stages import Stages
+from gateway.notify.outbox import Outbox
+from gateway.pipeline.detector_runner import DetectorRunner
+from gateway.pipeline.node_registry import NodeRegistry
+from gateway.pipeline.requests import learn_afresh
 from gateway.store.alerts import acknowledgements, targeting
+from gateway.store.changes import Changes
+from gateway.store.database import Database
 from gateway.store.farm import batches, history, requests, settings
 
 
 class SettingsSync:
-    def __init__(self, stages: Stages, file: Config) -> None:
-        self._stages = stages
-        self.file = file
+    def __init__(
+        self,
+        file: Config,
+        database: Database,
+        clock: Clock | None,
+        *,
+        places: Places,
+        farm: Farm,
+        nodes: NodeRegistry,
+        detector: DetectorRunner,
+        monitors: FarmMonitors,
+        dispatcher: Dispatcher,
+        outbox: Outbox,
+        changes: Callable[[], Changes],
+    ) -> None:
+        self._database, self._clock, self._changes = database, clock, changes
+        self._places, self._farm, self._nodes = places, farm, nodes
+        self._detector, self._monitors = detector, monitors
+        self._dispatcher, self._outbox = dispatcher, outbox
+        # The file, and the same with the console's settings laid over it.
+        self.file = self.config = file
         self._urls = file.alerts.urls()
         self._console: str | None = None
         self._disturbed: list[str] = []
 
     def reconfigure(self, file: Config) -> None:
-        stages = self._stages
-        with stages.database.reading() as connection:
+        with self._database.reading() as connection:
             revision = settings.settings_revision(connection)
             config = settings.effective_config(connection, file)
             known, news = self._read_history(connection, config)
-        if stages.clock:
+        if self._clock:
             self._follow_targets(file, config)
-        self.file, self._revision, stages.config = file, revision, config
+        self.file, self._revision, self.config = file, revision, config
         places = config.places()
-        stages.places.names, stages.places.zones = places.names, places.zones
-        stages.places.labels = places.labels
+        self._places.names, self._places.zones = places.names, places.zones
+        self._places.labels = places.labels
         self._follow_history(known, news)
-        stages.farm.zones.clear()
-        stages.farm.zones.update(places.zones)
-        stages.watches.reconfigure(config.alerts, config.battery, config.limits)
-        stages.watches.overheating.reconfigure(config.compost)
-        stages.roster.reconfigure(config.nodes, config.max_nodes)
-        voice = MessageRenderer(
-            stages.places,
+        self._farm.zones.clear()
+        self._farm.zones.update(
+            {node: places.labels.zone_id(z) for node, z in places.zones.items()}
+        )
+        self._monitors.reconfigure(config.alerts, config.battery, config.limits)
+        self._monitors.overheating.reconfigure(config.compost)
+        self._nodes.reconfigure(config.nodes, config.max_nodes)
+        renderer = MessageRenderer(
+            self._places,
             config.timezone,
             config.temperature_unit,
             config.console.url or self._console,
         )
-        stages.dispatcher.reconfigure(config.alerts, voice)
+        self._dispatcher.reconfigure(config.alerts, renderer)
 
     def settle(self, now: float) -> None:
         """Learn afresh the nodes that the file has moved or calibrated."""
-        stages = self._stages
         while self._disturbed:
-            relearn(self._disturbed.pop(), now, stages.analyst, stages.watches)
+            learn_afresh(self._disturbed.pop(), now, self._detector, self._monitors)
 
     def link_to(self, console: str) -> None:
         self._console = console
-        self._stages.dispatcher.link_to(self._stages.config.console.url or console)
+        self._dispatcher.link_to(self.config.console.url or console)
 
-    def serve_requests(self, now: float | None) -> None:
-        stages = self._stages
-        with stages.database.reading() as connection:
+    def refresh(self, now: float) -> list[requests.Request]:
+        """Take up what has changed in the database, and return the requests that wait."""
+        with self._database.reading() as connection:
             pending = requests.pending(connection)
             revision = settings.settings_revision(connection)
-            self.heed(connection)
+            self.load(connection)
         if revision != self._revision:
             self.reconfigure(self.file)
-            self.settle(now or stages.roster.last_heard())
-        for request in pending:
-            if request.id not in stages.changes.done_requests:
-                answer(request, now or stages.roster.last_heard(), stages.analyst, stages.watches)
-                stages.changes.done_requests.add(request.id)
+            self.settle(now)
+        return pending
 
-    def heed(self, connection: Connection) -> None:
+    def load(self, connection: Connection) -> None:
         """Take up the running batches' ceilings, and what is snoozed or acknowledged."""
-        stages, running = self._stages, batches.running(connection)
-        stages.watches.overheating.ceilings = {
+        running = batches.running(connection)
+        self._monitors.overheating.ceilings = {
             b.zone: b.rule.ceiling for b in running if b.rule.ceiling
         }
-        if stages.clock:
+        if self._clock:
             # The stored snoozes move with the clock only when its step is committed.
-            shift = stages.changes.shift
-            then = stages.clock() - shift
+            shift = self._changes().shift
+            then = self._clock() - shift
             snoozes: list[tuple[str, str, float]] = [*acknowledgements.snoozes(connection, then)]
             for scope, subject, until in acknowledgements.overheating_snoozes(connection, then):
                 snoozes.append((scope + WITH_OVERHEATING, subject, until))
             acknowledged = acknowledgements.acknowledgements(connection, open_only=True)
-            stages.dispatcher.heed([(*s[:2], s[2] + shift) for s in snoozes], acknowledged)
+            self._dispatcher.heed([(*s[:2], s[2] + shift) for s in snoozes], acknowledged)
 
     def _follow_targets(self, file: Config, config: Config) -> None:
         urls, trusted = config.alerts.urls(), {*self._urls, *file.alerts.urls()}
         trusted.update(targeting.usable(url for url in urls if url not in trusted))
         urls = [url for url in urls if url in trusted]
-        self._stages.outbox.follow_urls(self._urls, urls)
+        self._outbox.follow_urls(self._urls, urls)
         self._urls = urls
 
     def _read_history(self, connection: Connection, config: Config) -> tuple[History, list[Entry]]:
-        stages = self._stages
-        unstored = map(history.entry_of, stages.changes.rows.get(history.history_rows, {}).values())
+        unstored = map(
+            history.entry_of, self._changes().rows.get(history.history_rows, {}).values()
+        )
         known = History([*history.stored(connection).entries, *unstored])
-        readings = stages.changes.readings
+        readings = self._changes().readings
         newest = dict(zip(readings.nodes, readings.times, strict=True))
-        now = stages.clock() if stages.clock else math.inf
+        now = self._clock() if self._clock else math.inf
         return known, history.news(connection, known, config, newest, now)
 
     def _follow_history(self, known: History, news: list[Entry]) -> None:
-        stages = self._stages
-        stages.places.history = History([*known.entries, *news])
+        self._places.history = History([*known.entries, *news])
         for entry in news:
-            stages.changes.put(history.history_rows, history.row_of(entry))
+            self._changes().put(history.history_rows, history.row_of(entry))
             if entry.since > BEGINNING and (entry.subject is Subject.ZONE or entry.value["shifts"]):
                 self._disturbed.append(entry.node)
         for entry in known.replacements:
-            stages.watches.overheating.hand_over(entry.value["of"], entry.node, entry.since)
+            self._monitors.overheating.hand_over(entry.value["of"], entry.node, entry.since)

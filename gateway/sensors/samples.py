@@ -1,6 +1,7 @@
 """What a node measured: the currency between sources, detectors and the store."""
 
 from collections.abc import Iterable, Sequence
+from enum import IntEnum
 from itertools import repeat
 from typing import NamedTuple
 
@@ -46,3 +47,34 @@ class SampleBlock(NamedTuple):
 
     def samples(self) -> list[Sample]:
         return samples_of(self.times, repeat(self.node), zip(*self.columns, strict=True))
+
+
+# The ids of the sources that every gateway has. The base station's stays when its port changes.
+BASE_STATION, POSTS, FILES, BY_HAND = "base", "posted", "files", "hand"
+
+
+class ReadingOrigin(IntEnum):
+    """How a reading came. The numbers are stored."""
+
+    LIVE = 0
+    # In a file that was replayed or imported.
+    IMPORTED = 1
+    # From a live source, after newer ones.
+    LATE = 2
+    BY_HAND = 3
+
+
+class SampleBatch(NamedTuple):
+    """Samples that came together from one source. Channels have today's names."""
+
+    source: str
+    origin: ReadingOrigin
+    samples: Sequence[Sample] | SampleBlock
+    # That of the samples' nodes. None if they have been heard already, as with a packet's.
+    format: str | None = None
+    # The seconds within which each node promises to be heard again.
+    period: float | None = None
+    # The zone's name, for readings by hand. Their node is "" if they name none.
+    zone: str | None = None
+    # Its sender stores it, so it is only checked for danger.
+    stored: bool = False

@@ -14,7 +14,7 @@ from gateway.detect.verdict import Verdict
 from gateway.incidents.book import Incident
 from gateway.ingest.interpreter import ChannelCoefficients
 from gateway.notify.outbox import Message
-from gateway.sensors.samples import Sample
+from gateway.sensors.samples import BASE_STATION, FILES, POSTS, ReadingOrigin, Sample
 from gateway.store.judged import JudgedReading, JudgedReadings
 from gateway.wire.packet import Arrival, Packet
 
@@ -22,6 +22,7 @@ from gateway.wire.packet import Arrival, Packet
 TABLE = "table"
 # And of one that posts them to the API.
 POSTED = "posted"
+_USUAL_SOURCES = {TABLE: FILES, POSTED: POSTS}
 
 
 def checksum(packet: Packet) -> int:
@@ -50,6 +51,11 @@ class NodeRecord:
     reboots: int = 0
     battery_days: float | None = None
     details: dict[str, int | float | str] = field(default_factory=dict)
+    # The id of the source that it uses now. If none is given, its format tells.
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        self.source = self.source or _USUAL_SOURCES.get(self.format, BASE_STATION)
 
 
 class ModelRecord(NamedTuple):
@@ -82,6 +88,10 @@ class Changes:
     worsened: set[int] = field(default_factory=set)
     # Anything else that must be in the same transaction, in order.
     writes: list[Callable[[Connection], object]] = field(default_factory=list)
+    # When each source last spoke.
+    sources: dict[str, float] = field(default_factory=dict)
+    # By node and time, the late readings that came in a file.
+    late_imports: set[tuple[str, float]] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         # A plain list may be given.
@@ -96,17 +106,25 @@ class Changes:
         return sum(step.shift for step in self.clock_steps)
 
     def add_sample(
-        self, sample: Sample, verdicts: Sequence[Verdict | None], late: Sequence[Verdict] = ()
+        self,
+        sample: Sample,
+        verdicts: Sequence[Verdict | None],
+        late: Sequence[Verdict] = (),
+        origin: ReadingOrigin = ReadingOrigin.LIVE,
     ) -> None:
         """None marks a reading that came late. `late` has the verdicts on those, in order."""
         time, node, readings = sample
         if all(verdicts):
-            self.readings.add_sample(node, time, readings, cast("Sequence[Verdict]", verdicts))
+            self.readings.add_sample(
+                node, time, readings, cast("Sequence[Verdict]", verdicts), origin
+            )
             return
+        if origin is ReadingOrigin.IMPORTED:
+            self.late_imports.add((node, time))
         judged = iter(late)
         for reading, verdict in zip(readings, verdicts, strict=True):
             if verdict:
-                self.readings.append((node, time, reading, verdict))
+                self.readings.add_sample(node, time, [reading], [verdict], origin)
             else:
                 self.late_readings.append(
                     (node, time, reading, next(judged, None) or judge_alone(reading))

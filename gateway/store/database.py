@@ -1,6 +1,7 @@
 """Opening a database: checks, migrations, transactions, and the right to write."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Self
 
@@ -12,6 +13,7 @@ from gateway.errors import MotewatchError
 from gateway.store.engine.backend import Backend
 from gateway.store.engine.postgres import PostgresSite
 from gateway.store.engine.sqlite import SqliteFile, SqliteMemory
+from gateway.store.engine.wakeup import Wakeup
 from gateway.store.errors import DatabaseInUseError, StoreError
 
 __all__ = ["MIGRATIONS", "Database", "DatabaseInUseError", "StoreError", "current_version"]
@@ -68,6 +70,7 @@ class Database:
             location = backend_for(location, create=create, site=site)
         self._backend = location
         self.path, self.name = location.path, location.name
+        self._wakeup = Wakeup(self.path)
         try:
             version = stored_version(location, may_be_empty=create)
             if create:
@@ -86,13 +89,29 @@ class Database:
         """A consistent view that does not hold up the writer."""
         return self._backend.transaction(self._backend.begin_reading)
 
-    def writing(self) -> AbstractContextManager[Connection]:
-        """A transaction that is on the disk when the block ends."""
-        return self._backend.transaction(self._backend.begin_writing)
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """A transaction that is on the disk when the block ends. It wakes the running gateway."""
+        with self._backend.transaction(self._backend.begin_writing) as connection:
+            yield connection
+        self.wake()
 
     def writing_in_bulk(self) -> AbstractContextManager[Connection]:
-        """`writing`, for the writer's own commits."""
+        """`writing`, for the writer's own commits. It wakes nobody."""
         return self._backend.transaction(self._backend.begin_writing, self._backend.bulk_engine)
+
+    def wake(self) -> None:
+        """Make the running gateway look for work, from any thread or process. It never waits."""
+        self._wakeup.send()
+
+    def listening(self, callback: Callable[[], None]) -> AbstractContextManager[None]:
+        """For the gateway: call this, on any thread, after each wake and now and then besides."""
+        return self._wakeup.listening(callback)
+
+    @property
+    def needs_watching(self) -> bool:
+        """Whether a listener is left to find out for itself that the file has been displaced."""
+        return self.path is not None and not self._wakeup.sees_the_file
 
     def become_writer(self) -> None:
         """Keep other gateways and replays out until `close`; they would judge readings twice."""

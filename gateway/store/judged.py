@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 
 from gateway.detect.verdict import Verdict
-from gateway.sensors.samples import Reading, SampleBlock
+from gateway.sensors.samples import Reading, ReadingOrigin, SampleBlock
 
 # Node, time, reading and verdict.
 JudgedReading = tuple[str, float, Reading, Verdict]
@@ -18,6 +18,7 @@ class JudgedReadings:
         self.times: list[float] = []
         self.readings: list[Reading] = []
         self.verdicts: list[Verdict] = []
+        self.origins: list[int] = []
         for row in rows:
             self.append(row)
 
@@ -29,6 +30,7 @@ class JudgedReadings:
 
     def __delitem__(self, rows: slice) -> None:
         del self.nodes[rows], self.times[rows], self.readings[rows], self.verdicts[rows]
+        del self.origins[rows]
 
     def clear(self) -> None:
         del self[:]
@@ -38,16 +40,28 @@ class JudgedReadings:
         self.add_sample(node, time, [reading], [verdict])
 
     def add_sample(
-        self, node: str, time: float, readings: Sequence[Reading], verdicts: Sequence[Verdict]
+        self,
+        node: str,
+        time: float,
+        readings: Sequence[Reading],
+        verdicts: Sequence[Verdict],
+        origin: ReadingOrigin = ReadingOrigin.LIVE,
     ) -> None:
         self.nodes += [node] * len(readings)
         self.times += [time] * len(readings)
         self.readings += readings
         self.verdicts += verdicts
+        self.origins += [origin] * len(readings)
 
-    def add_block(self, block: SampleBlock, judged: Sequence[Sequence[Verdict]]) -> None:
+    def add_block(
+        self,
+        block: SampleBlock,
+        judged: Sequence[Sequence[Verdict]],
+        origin: ReadingOrigin = ReadingOrigin.LIVE,
+    ) -> None:
         node, times, columns = block
         self.nodes += [node] * (len(times) * len(columns))
         self.times += [*times] * len(columns)
         self.readings += chain.from_iterable(columns)
         self.verdicts += chain.from_iterable(judged)
+        self.origins += [origin] * (len(times) * len(columns))

@@ -54,6 +54,16 @@ packets = Table(
     UniqueConstraint("received", "checksum", name="packets_once"),
 )
 
+sources = Table(
+    "sources",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("last_heard", Time),
+    Column("problem", Text),
+)
+
 nodes = Table(
     "nodes",
     metadata,
@@ -69,6 +79,7 @@ nodes = Table(
     Column("reboots", BigInteger, nullable=False),
     Column("battery_days", Double),
     Column("details", JSON, nullable=False),
+    Column("source", Text),
 )
 
 channels = Table(
@@ -107,6 +118,8 @@ readings = Table(
     Column("kind", Text),
     Column("expected", Double),
     Column("margin", Double),
+    # A `ReadingOrigin`. Older rows have none.
+    Column("origin", SmallInteger),
     sqlite_with_rowid=False,
 )
 

@@ -14,7 +14,8 @@ from sqlalchemy.dialects import postgresql, sqlite
 
 from gateway.clock.times import from_micros, to_micros
 from gateway.errors import MotewatchError
-from gateway.store import schema
+from gateway.sensors.samples import ReadingOrigin
+from gateway.store import schema, sources
 from gateway.store.alerts import acknowledgements, incident_history
 from gateway.store.changes import Changes, checksum
 from gateway.store.database import Database
@@ -68,7 +69,12 @@ class Writer:
 
     def _write_readings(self, connection: Connection, changes: Changes) -> int:
         columns = self._columns(connection, changes.readings)
-        late = rows_of(self._columns(connection, JudgedReadings(changes.late_readings)))
+        stragglers = JudgedReadings(changes.late_readings)
+        stragglers.origins = [
+            ReadingOrigin.IMPORTED if row[:2] in changes.late_imports else ReadingOrigin.LATE
+            for row in stragglers
+        ]
+        late = rows_of(self._columns(connection, stragglers))
         stored = insert_new(connection, schema.readings, columns)
         if stored < len(changes.readings):
             late += rows_of(columns)
@@ -96,7 +102,13 @@ class Writer:
             [null if kind is None else kind.value for kind in kinds] if any(kinds) else Always.NULL,
             [null if value is None else value for value in expected],
             [null if margin is None else margin for margin in margins],
+            _origins(judged.origins),
         ]
+
+
+def _origins(origins: list[int]) -> Sequence[int] | Always:
+    """A replay has only one, and binding it to each row would slow that."""
+    return Always.ONE if origins.count(ReadingOrigin(1)) == len(origins) else bytes(origins)
 
 
 def _micros(times: Sequence[float]) -> list[int]:
@@ -157,6 +169,7 @@ def not_yet_stored(connection: Connection, rows: Iterable[_Row]) -> list[_Row]:
 
 
 def _write_state(connection: Connection, changes: Changes) -> None:
+    sources.note_heard(connection, changes.sources)
     replace_rows(connection, schema.nodes, _as_rows(changes.nodes.values()))
     replace_rows(
         connection, schema.incidents, list(map(incident_history.row_of, changes.incidents.values()))

@@ -55,7 +55,7 @@ class MirrorService(Service):
         self._thread.start()
 
     def turn(self, pipeline: Pipeline, now: float) -> None:
-        book, trouble = pipeline.watches.book, self._trouble
+        book, trouble = pipeline.book, self._trouble
         if trouble is None and self._has_worked:
             book.close(now, MIRROR_TOPIC, "Readings are being copied to the server again.")
         elif trouble is not None and time.monotonic() >= trouble[0]:
@@ -108,9 +108,9 @@ class _NoMirror(Service):
     def start(self, pipeline: Pipeline) -> None:
         with suppress(StoreError):
             stop_noting(self._local)
-        if incident := pipeline.watches.book.open.get(MIRROR_TOPIC):
+        if incident := pipeline.book.open.get(MIRROR_TOPIC):
             now = max(incident.opened, time.time())
-            pipeline.watches.close_by_hand(now, [MIRROR_TOPIC], "The mirror was removed.")
+            pipeline.monitors.close_by_hand(now, [MIRROR_TOPIC], "The mirror was removed.")
 
 
 def mirror_services(surroundings: ServiceContext) -> list[Service]:

@@ -78,7 +78,7 @@ class SettingsCheck(Service):
         self._logged: set[str] = set()
 
     def turn(self, pipeline: Pipeline, now: float) -> None:
-        state = pipeline.config, bool(pipeline.roster.nodes)
+        state = pipeline.config, bool(pipeline.nodes.records)
         if self._pause.due() and (state != self._checked or self._rounds.due()):
             with suppress(StoreError), self._database.reading() as connection:
                 problems = set(settings_problems(connection, pipeline.config))

@@ -77,4 +77,4 @@ class SystemdService(Service):
 
 
 def _status(pipeline: Pipeline) -> str:
-    return f"STATUS=Open incidents: {len(pipeline.watches.book.open)}"
+    return f"STATUS=Open incidents: {len(pipeline.book.open)}"

@@ -10,7 +10,6 @@ from gateway.compost.service import BatchService
 from gateway.config.addresses import DEFAULT_ADDRESS, parse_address
 from gateway.config.console import OFF
 from gateway.errors import MotewatchError
-from gateway.monitors.failures import STORE_TOPIC
 from gateway.pipeline import Pipeline
 from gateway.pipeline.services import Service, ServiceContext
 from gateway.store.changes import Changes
@@ -50,7 +49,7 @@ class ConsoleService(Service):
         self._last_turn = time.monotonic()
         # It changes when the file is read again.
         self._site.config = pipeline.file
-        self._site.cannot_store = STORE_TOPIC in pipeline.watches.book.open
+        self._site.cannot_store = not pipeline.can_store
         self._errands.run(pipeline)
         self._site.inbox.tidy()
 

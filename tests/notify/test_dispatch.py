@@ -173,7 +173,7 @@ def test_a_replay_sends_no_reminders_and_the_daemon_tells_of_what_it_left_open(d
 def test_the_consoles_settings_apply_to_a_running_pipeline(database):
     farm = Farm(database, limits=[])
     farm.read("1", COOL)
-    zones = farm.pipeline._stages.farm.zones
+    zones = farm.pipeline._farm.zones
     farm.do(settings.set_node, "1", name="Bay 55.0 °C", zone="East")
     farm.do(settings.set_limits, farm.config, [{"channel": CHANNEL, "zone": "East", "above": 70}])
     farm.do(settings.set_preferences, temperature_unit="F", timezone="America/Chicago")

@@ -127,7 +127,8 @@ def test_one_reading_unlike_the_rest_is_stored_as_it_is(database, count, odd_rea
     assert [writer.commit(Changes(readings=judged)) for _ in range(2)] == [count, 0]
     with database.reading() as connection:
         stored = connection.execute(schema.readings.select().order_by("time")).all()
-    assert [tuple(row[1:]) for row in stored] == [
+    assert {row.origin for row in stored} == {0}
+    assert [tuple(row[1:-1]) for row in stored] == [
         (time, None if math.isinf(value) else value, *rest, v.flag, v.kind, v.expected, v.margin)
         for _, time, (_, value, *rest), v in judged
     ]

@@ -15,10 +15,12 @@ class Always(Enum):
 
     NULL = None, "NULL"
     ZERO = 0.0, "0.0"
+    ONE = 1, "1"
     FALSE = False, "FALSE"
 
 
-# A table's columns in order, without its id, and with times in microseconds.
+# A table's columns in order, without its id, and with times in microseconds. Any that are left
+# off the end are NULL.
 Columns = Sequence[Sequence[Any] | Always]
 
 # Each statement lets go of the interpreter, and must then wait to have it back.
@@ -40,7 +42,7 @@ def rows_of(columns: Columns) -> list[tuple[Any, ...]]:
 def insert_new(connection: Connection, table: Table, columns: Columns) -> int:
     """Return how many rows were new. SQLAlchemy's processing of each would triple the cost."""
     names = tuple(column.name for column in table.columns if column.name != "id")
-    return _insert(connection, table, names, columns, replacing=False)
+    return _insert(connection, table, names[: len(columns)], columns, replacing=False)
 
 
 def replace_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:

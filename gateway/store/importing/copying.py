@@ -12,6 +12,7 @@ from gateway.store.engine.bulk import columns_of, insert_new
 from gateway.store.errors import UnavailableError
 from gateway.store.importing import import_steps
 from gateway.store.importing.import_steps import KEYS, MICROS_IN_AN_HOUR
+from gateway.store.labels import stored_labels
 from gateway.store.readings.references import ChannelIds
 from gateway.store.writer import not_yet_stored
 
@@ -65,7 +66,9 @@ class Copier:
         theirs = list(dict.fromkeys(row[0] for row in step.rows))
         try:
             self._channels.follow(connection)
-            ours = self._channels.of(connection, *columns_of([self._names[n] for n in theirs]))
+            labels, named = stored_labels(connection), map(self._names.__getitem__, theirs)
+            keyed = [(node, labels.probe_key(node, name)) for node, name in named]
+            ours = self._channels.of(connection, *columns_of(keyed))
         except BaseException:
             self._channels.forget()
             raise

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, insert, select, update
 
-from gateway.store import schema
+from gateway.sensors.samples import FILES
+from gateway.store import schema, sources
 from gateway.store.changes import TABLE, NodeRecord
 from gateway.store.importing import imports
 from gateway.store.readings import queries, series
@@ -36,6 +37,8 @@ def enrol(
             first, last = min(first, before.first_heard), max(last, before.last_heard)
         after = replace(before or node, first_heard=first, last_heard=last)
         changes += _write(connection, NodeChange(node.id, before, after))
+    if judged:
+        sources.note_heard(connection, {FILES: min(max(node.last_heard for node in judged), now)})
     return noted, changes
 
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, Table, func, select
+from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
 
 from gateway.clock.steady import ClockStep
 from gateway.detect.verdict import Flag
+from gateway.sensors.samples import ReadingOrigin
 from gateway.store import schema
 from gateway.store.changes import NodeRecord
 from gateway.wire.dialects import parse_packet
@@ -79,14 +80,27 @@ def _stored_readings(rows: Any) -> Iterator[StoredReading]:
 
 
 def readings(connection: Connection, selection: Selection = EVERYTHING) -> Iterator[StoredReading]:
+    return _stored_readings(connection.execute(_in_order(selection), execution_options=_STREAMED))
+
+
+def readings_with_origins(
+    connection: Connection, selection: Selection = EVERYTHING
+) -> Iterator[tuple[StoredReading, ReadingOrigin | None]]:
+    """None for a reading that an earlier release stored."""
+    query = _in_order(selection).add_columns(schema.readings.c.origin)
+    flags, origins = list(Flag), dict(enumerate(ReadingOrigin))
+    for *row, flag, kind, raw, origin in connection.execute(query, execution_options=_STREAMED):
+        yield StoredReading._make((*row, flags[flag], kind, raw)), origins.get(origin)
+
+
+def _in_order(selection: Selection) -> Select[*tuple[Any, ...]]:
     table, channels = schema.readings, schema.channels
-    query = (
+    return (
         select(*_READING_COLUMNS)
         .join_from(channels, table)
         .where(*selection.on(channels.c.node, table.c.time))
         .order_by(table.c.time, channels.c.node, channels.c.id)
     )
-    return _stored_readings(connection.execute(query, execution_options=_STREAMED))
 
 
 def last_time() -> ColumnElement[Any]:

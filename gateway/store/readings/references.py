@@ -2,20 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from operator import getitem
 from typing import Any
 
 from sqlalchemy import Connection, Table, func, insert, select
 
+from gateway.config.labels import Labels
 from gateway.store.errors import StoreError
 from gateway.store.schema import channels
 
+PROBE_KEY = func.coalesce(channels.c.key, channels.c.name)
+_KEYED = select(channels.c.id, channels.c.node, PROBE_KEY)
 _COUNT = select(func.count()).select_from(channels)
 
 
 class ChannelIds:
-    """A copy of the `channels` table. A channel that it lacks is added to both."""
+    """A copy of the `channels` table, by probe key. A probe that it lacks is added to both."""
 
     def __init__(self) -> None:
         self._ids: defaultdict[str, dict[str, int]] = defaultdict(dict)
@@ -25,8 +28,8 @@ class ChannelIds:
         """Call it first in each transaction: a channel may have been deleted by hand."""
         if connection.scalar(_COUNT) != self._count:
             self.forget()
-            for number, node, name in connection.execute(select(*channels.c["id", "node", "name"])):
-                self._ids[node][name] = number
+            for number, node, key in connection.execute(_KEYED):
+                self._ids[node][key] = number
                 self._count += 1
 
     def forget(self) -> None:
@@ -37,15 +40,19 @@ class ChannelIds:
         try:
             return list(map(getitem, map(self._ids.__getitem__, nodes), names))
         except KeyError:
-            return list(map(partial(self._find_or_add, connection), nodes, names))
+            return list(map(cache(partial(self._find_or_add, connection)), nodes, names))
 
-    def _find_or_add(self, connection: Connection, node: str, name: str) -> int:
-        known = self._ids[node]
-        if name not in known:
-            added = insert(channels).values(node=node, name=name).returning(channels.c.id)
-            known[name] = connection.execute(added).scalar_one()
-            self._count += 1
-        return known[name]
+    def _find_or_add(self, connection: Connection, node: str, key: str) -> int:
+        known, name = self._ids[node], Labels().channel(node, key)
+        if key in known:
+            return known[key]
+        # A probe may have been given this name after the reading was taken in.
+        if renamed := connection.scalar(select(channels.c.id).filter_by(node=node, name=name)):
+            return int(renamed)
+        added = insert(channels).values(node=node, name=name, key=None if key == name else key)
+        known[key] = connection.execute(added.returning(channels.c.id)).scalar_one()
+        self._count += 1
+        return known[key]
 
 
 def check_references(

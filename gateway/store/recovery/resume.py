@@ -18,6 +18,7 @@ from gateway.store import schema
 from gateway.store.alerts import incident_history
 from gateway.store.changes import checksum
 from gateway.store.readings import queries
+from gateway.store.readings.references import PROBE_KEY
 from gateway.store.readings.summaries import hour_of, summaries
 from gateway.wire.packet import Arrival
 
@@ -109,7 +110,9 @@ def unstored(connection: Connection, arrivals: Sequence[Arrival]) -> list[Arriva
 def is_stored(connection: Connection, node: str, time: float, reading: Reading) -> bool:
     """Or was, until retention left only its hour's summary."""
     channels, readings = schema.channels, schema.readings
-    channel = connection.scalar(select(channels.c.id).filter_by(node=node, name=reading.channel))
+    channel = connection.scalar(
+        select(channels.c.id).filter_by(node=node).where(PROBE_KEY.in_([reading.channel]))
+    )
     same = select(readings.c.time).filter_by(channel_id=channel, value=reading.value)
     summed = select(summaries.c.hour).filter_by(channel_id=channel, hour=hour_of(time))
     near = readings.c.time.between(time, time + 0.001)
@@ -130,7 +133,9 @@ def unseen_samples(
     )
     floor = _unrepeated_since(connection, max(heard.values(), default=-math.inf))
     channels = connection.execute(
-        select(*schema.channels.c["id", "node", "name"]).order_by(schema.channels.c.id)
+        select(schema.channels.c.id, schema.channels.c.node, PROBE_KEY).order_by(
+            schema.channels.c.id
+        )
     ).all()
     page = max(min(_PAGE, _ALL_PAGES // max(len(channels), 1)), 10)
     for channel_id, node, name in channels:

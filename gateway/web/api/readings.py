@@ -17,6 +17,7 @@ from gateway.errors import MotewatchError
 from gateway.monitors.probe_heat import is_credible
 from gateway.motes.roster import plain_id
 from gateway.pipeline import Pipeline
+from gateway.pipeline.sample_batches import hand_held
 from gateway.sensors.quantities import quantity_of
 from gateway.sensors.samples import Reading, Sample
 from gateway.sensors.shown_units import from_shown
@@ -198,7 +199,7 @@ def _dangers(farm: RequestContext, taken: list[Observation]) -> list[str]:
 def _raise_unstored(site: AppContext, dangers: list[str]) -> None:
     def weigh(pipeline: Pipeline) -> None:
         for danger in dangers:
-            pipeline.watches.overheating.check_by_hand(site.clock(), **json.loads(danger))
+            pipeline.ingest(hand_held(**json.loads(danger)), site.clock())
 
     if dangers and site.errands:
         site.errands.hand_in(weigh)
