@@ -1,20 +1,21 @@
 """What the operator should hear of a running batch, given its record."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import count, pairwise
 from typing import NamedTuple
 
-from gateway.clock.times import DAY, HOUR, MINUTE, describe_duration
+from gateway.clock.times import DAY, HOUR, MINUTE
 from gateway.compost.probe_records import ProbeRecord, ProbeStatus
 from gateway.compost.record import Outcome, Record
 from gateway.compost.turnings import Origin
 from gateway.config.places import Places
+from gateway.detect.statements import Duration, Measured
 from gateway.incidents import batch_statements as say
-from gateway.incidents.names import ZoneName
-from gateway.sensors.quantities import STANDARD
+from gateway.incidents.names import NodeName, ZoneName
 from gateway.store.farm.batches import Batch
 
-_DEGREES = STANDARD["compost_temperature"].format
+_DEGREES = partial(Measured, "compost_temperature")
 # A turned windrow is cold for a while, and a new pile heats unevenly.
 REHEATING, LAGGING, HEATING = 2 * DAY, 12 * HOUR, 7 * DAY
 # Long enough to recognise a turning.
@@ -44,9 +45,7 @@ def trouble_of(batch: Batch, record: Record, places: Places | None = None) -> Ba
         return None
     lead, due = lead_of(batch, places), _due(record)
     if not due:
-        return BatchProblem(
-            frozenset(), f"{lead} has no probe left, so it counts no time. Put one in."
-        )
+        return BatchProblem(frozenset(), say.NO_PROBE(batch=lead))
     blocking = [probe for probe in due if _blocks(probe, batch, record)]
     if not blocking:
         last = record.hours[-_STALLED_HOURS - 1 : -1]
@@ -54,18 +53,15 @@ def trouble_of(batch: Batch, record: Record, places: Places | None = None) -> Ba
             h.hours_at_temperature + h.hours_below + h.hours_over_ceiling for h in last
         ):
             return None
-        gap = describe_duration(batch.rule.longest_gap)
-        return BatchProblem(
-            frozenset(), f"{lead} is not counting: its probes must give a reading every {gap}."
-        )
+        gap = Duration(batch.rule.longest_gap)
+        return BatchProblem(frozenset(), say.TOO_FEW_READINGS(batch=lead, gap=gap))
     cooled = record.hours_counted > 0 and any(p.standing is ProbeStatus.COLD for p in blocking)
     state = "has cooled before meeting its rule" if cooled else "is not counting"
     if batch.rule.consecutive and record.hours_counted > 0:
         state += ", and its count starts again"
-    causes = "; ".join(_cause(probe, batch, record) for probe in blocking[:3])
-    advice = "Check the pile and the probe. If the probe is at fault, replace it or strike it out."
+    causes = tuple(_cause(probe, batch, record, places) for probe in blocking[:3])
     keys = frozenset((p.node, p.channel, p.standing) for p in blocking)
-    return BatchProblem(keys, f"{lead} {state}: {causes}. {advice}")
+    return BatchProblem(keys, say.HELD_UP(batch=lead, state=state, causes=causes))
 
 
 def is_counting(record: Record) -> bool:
@@ -82,16 +78,10 @@ def news_of(
     # Late readings, or a move, can take a pass away again.
     round_ = next(n for n in count() if not told(f"unmet/{n}"))
     if record.outcome is Outcome.MET:
-        yield (
-            f"met/{round_}",
-            f"{lead} has met its rule. Finish it to keep its report.",
-        )
+        yield f"met/{round_}", say.MET(batch=lead)
         return
     if told(f"met/{round_}"):
-        yield (
-            f"unmet/{round_}",
-            f"{lead} has NOT met its rule after all. Keep it running.",
-        )
+        yield f"unmet/{round_}", say.UNMET(batch=lead)
     turned = [t.time for t in record.turnings if t.origin is not Origin.STRUCK_OUT]
     if record.turnings_counted < rule.turnings and is_counting(record):
         since = max(turned, default=batch.started)
@@ -99,8 +89,8 @@ def news_of(
         began = since if turned else record.total.end - hot
         each = rule.days * DAY / max(rule.turnings, 2)
         if hot and record.total.end - began >= DUE_AFTER * each:
-            needs = f"It has had {record.turnings_counted} of its {rule.turnings} turnings."
-            yield f"turn/{len(turned)}", f"{lead} is due for a turning. {needs}"
+            due = say.TURNING_DUE(batch=lead, had=record.turnings_counted, needed=rule.turnings)
+            yield f"turn/{len(turned)}", due
 
 
 def restart_of(
@@ -111,9 +101,8 @@ def restart_of(
         for before, hour in reversed(list(pairwise(record.hours[-7:]))):
             if hour.hours_counted < before.hours_counted >= WORTH_LOSING:
                 cause = "cooled" if hour.hours_below else "could not be shown to be at temperature"
-                lost = describe_duration(before.hours_counted * HOUR)
-                lead = lead_of(batch, places)
-                summary = f"{lead} {cause} after {lost}, so its count has started again."
+                lost = Duration(before.hours_counted * HOUR)
+                summary = say.RESTARTED(batch=lead_of(batch, places), cause=cause, lost=lost)
                 return f"restart/{hour.start:.0f}", summary
     return None
 
@@ -138,24 +127,18 @@ def _blocks(probe: ProbeRecord, batch: Batch, record: Record) -> bool:
     return end - since >= (REHEATING if turned else COOLING + HOUR)
 
 
-def _cause(probe: ProbeRecord, batch: Batch, record: Record) -> str:
-    lasted = describe_duration(record.total.end - (probe.standing_since or batch.started))
+def _cause(probe: ProbeRecord, batch: Batch, record: Record, places: Places | None) -> str:
+    node = NodeName.of(places, probe.node) if places else probe.name
     if probe.left is not None:
-        return f"{probe.name} left the pile without showing the heat"
+        return say.LEFT(node=node)
     if probe.standing is ProbeStatus.COLD and probe.last is not None:
-        wanted = _DEGREES(batch.rule.temperature)
-        return f"{probe.name} reads {_DEGREES(probe.last)}, short of {wanted}"
+        last, wanted = probe.last, batch.rule.temperature
+        return say.COLD(node=node, value=_DEGREES(last, wanted), wanted=_DEGREES(wanted, last))
     if probe.standing is ProbeStatus.LOST:
-        return f"{probe.name} has given no reading for {lasted}"
+        lasted = Duration(record.total.end - (probe.standing_since or batch.started))
+        return say.LOST(node=node, lasted=lasted)
     if probe.contradicted_readings:
-        return (
-            f"{probe.name} may read too high (compare it with a hand-held thermometer, and record "
-            "the check)"
-        )
+        return say.CONTRADICTED(node=node)
     if probe.lifted_readings:
-        return (
-            f"{probe.name} is hot only by a jump or an offset (if it was put in or moved then, "
-            "date that move, or record a hand-held check)"
-        )
-    why = "is frozen" if probe.frozen_readings else "is flagged as faulty"
-    return f"{probe.name} {why}"
+        return say.LIFTED(node=node)
+    return (say.FROZEN if probe.frozen_readings else say.FLAGGED)(node=node)

@@ -22,6 +22,10 @@ class Places:
     def zone_id_at(self, node: str, time: float) -> str | None:
         return self.labels.zone_id(self.zone_at(node, time))
 
+    def joined_id(self, zone_id: str | None) -> str | None:
+        """The id that now stands for the zone, which may have been joined to another."""
+        return self.labels.zone_id(self.labels.zone(zone_id))
+
     def zone_at(self, node: str, time: float) -> str | None:
         if self.history.of(node, Subject.ZONE):
             return self.history.zone_at(node, time)

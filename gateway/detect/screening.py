@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from operator import lt
 
+from gateway.detect import finding_statements as say
 from gateway.detect.detector import Detector
+from gateway.detect.statements import Measured
 from gateway.detect.verdict import UNKNOWN, Finding, Flag, Kind, Severity, Verdict
 from gateway.memo import Memo
 from gateway.sensors.quantities import quantity_of
@@ -143,11 +145,11 @@ def _condemn(reading: Reading, recent: int) -> Verdict:
     if recent.bit_count() < IMPOSSIBLE_READINGS:
         return Verdict(Flag.BAD, Kind.RANGE)
     if math.isfinite(reading.value):
-        evidence = f"reads {quantity_of(reading.channel).format(reading.value)}, which cannot be"
+        evidence = say.IMPOSSIBLE(value=Measured(reading.channel, reading.value))
     else:
-        evidence = "gives no meaningful value"
+        evidence = say.MEANINGLESS()
     if recent & _IN_A_ROW == _IN_A_ROW:
         finding = Finding(Kind.RANGE, Severity.CRITICAL, evidence)
     else:
-        finding = Finding(Kind.RANGE, Severity.WARNING, f"now and then {evidence}")
+        finding = Finding(Kind.RANGE, Severity.WARNING, say.NOW_AND_THEN(what=evidence))
     return Verdict(Flag.BAD, Kind.RANGE, finding)

@@ -119,7 +119,7 @@ def reworded(text: str, unit: TemperatureUnit, rename: Rename | None = None) -> 
 
 def _words(part: Part, form: str, unit: TemperatureUnit, rename: Rename | None) -> str:
     if isinstance(part, str):
-        return reworded(part, unit, rename)
+        return reworded(part, unit, rename) if rename or unit != "C" else part
     if isinstance(part, tuple):
         return form.join(_words(each, "", unit, rename) for each in part)
     if isinstance(part, Value):

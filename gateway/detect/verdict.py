@@ -53,7 +53,8 @@ class Finding(NamedTuple):
 
     kind: Kind
     severity: Severity
-    # Follows the channel's name, in the operator's units: "has not changed for 3 hours".
+    # Follows the probe's name: "has not changed for 3 hours". A `Statement` is shown in the
+    # operator's unit; plain text is shown as it is.
     evidence: str
 
 

@@ -18,6 +18,7 @@ class Incident:
     # What it is about, such as "silent/7". One topic has at most one open incident.
     topic: str
     node: str | None
+    # The zone's id and the probes' keys. `shown` gives their names.
     zone: str | None
     channels: tuple[str, ...]
     kind: Kind
@@ -117,6 +118,12 @@ class IncidentBook:
     def restate(self, now: float, incident: Incident, *, worse: bool) -> None:
         """Put this in its open incident's place. If it is `worse`, everybody is told again."""
         self._record(Transition.ESCALATED if worse else Transition.REVISED, now, incident)
+
+    def carry_over(self, now: float, old: str, topic: str, zone: str | None) -> None:
+        """The incident goes on, with its number, under a topic that has none open."""
+        if incident := self.open.pop(old, None):
+            self.present.pop(old, None)
+            self._record(Transition.REVISED, now, replace(incident, topic=topic, zone=zone))
 
     def close(
         self, now: float, topic: str, ending: str, *, by_hand: bool = False, measured: bool = True

@@ -63,7 +63,7 @@ class NodeName(Name, tag="node"):
 
 @dataclass(frozen=True)
 class ProbeName(Name, tag="probe"):
-    """It reads "soil moisture 30cm"."""
+    """It reads "soil moisture 30cm". The form `aside` sets that off, if it adds anything."""
 
     node: str
     key: str
@@ -77,4 +77,7 @@ class ProbeName(Name, tag="probe"):
         return self.of(places, self.node, self.key)
 
     def words(self, unit: TemperatureUnit, form: str) -> str:
-        return quantity_of(self.channel).label
+        label = quantity_of(self.channel).label
+        if form == "aside":
+            return "" if self.channel == "compost_temperature" else f", {label},"
+        return label

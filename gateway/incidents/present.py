@@ -2,17 +2,21 @@
 
 import math
 
+from gateway.config.places import Places
+from gateway.detect.statements import Measured
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import Incident, IncidentBook
-from gateway.sensors.quantities import quantity_of
+from gateway.incidents.names import ProbeName
 
 
 def present_summary(book: IncidentBook, incident: Incident) -> str | None:
     """None if no later reading is known."""
     if summary := book.present.get(incident.topic):
         return summary
-    values = [
-        f"{quantity_of(channel).label} {quantity_of(channel).format(value)}"
-        for channel in incident.channels
-        if math.isfinite(value := book.latest.get((incident.node or "", channel), math.nan))
-    ]
-    return f"{incident.summary} Latest reading: {', '.join(values)}." if values else None
+    node = incident.node or ""
+    readings = tuple(
+        say.READING(probe=ProbeName.of(Places(), node, key), value=Measured(key, value))
+        for key in incident.channels
+        if math.isfinite(value := book.latest.get((node, key), math.nan))
+    )
+    return say.WITH_LATEST(summary=incident.summary, readings=readings) if readings else None

@@ -1,6 +1,7 @@
 """The words in which the operator hears of things."""
 
 from gateway.detect.verdict import Kind
+from gateway.incidents import monitor_statements as say
 
 _MENDS = {
     Kind.SPIKE: "Check the probe's connector for damp or a loose contact.",
@@ -37,5 +38,5 @@ HEADLINES = {
 
 def mend_for(kind: Kind, failing_volts: float | None) -> str:
     if failing_volts is not None:
-        return f"Its battery is down to {failing_volts:.2f} V, the likely cause. Replace it."
+        return say.FLAT_BATTERY(volts=failing_volts)
     return _MENDS.get(kind, "")

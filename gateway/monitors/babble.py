@@ -5,7 +5,9 @@ from collections import Counter
 from gateway.clock.times import MINUTE
 from gateway.config.places import Places
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import IncidentBook
+from gateway.incidents.names import NodeName
 
 # Ten times what TinyOS's Oscilloscope sends. A mote that empties its queue is done within a minute.
 MOST_A_MINUTE = 300
@@ -50,17 +52,13 @@ class BabbleMonitor:
         self._book.held_open = {topic.removeprefix(_PREFIX) for topic in topics}
 
     def _weigh(self, now: float, node: str, rate: float, streak: int) -> None:
-        book, place = self._book, self._places.of_node(node)
+        book, place = self._book, NodeName.of(self._places, node)
         if streak < (MINUTES_TO_CLOSE if node in book.held_open else MINUTES_TO_OPEN):
             self._streaks[node] = streak
         elif node in book.held_open:
             book.held_open.remove(node)
-            book.close(now, _PREFIX + node, f"{place}: it no longer sends without pause.")
+            book.close(now, _PREFIX + node, say.BABBLE_OVER(node=place))
         else:
-            summary = (
-                f"{place}: it sends {rate:,.0f} packets a minute, which jams the radio, drains its "
-                "battery and fills the disk. Restart it, or take its batteries out."
-            )
-            finding = Finding(Kind.LINK, Severity.WARNING, summary)
-            book.report(now, _PREFIX + node, finding, node=node, zone=self._places.zones.get(node))
+            finding = Finding(Kind.LINK, Severity.WARNING, say.BABBLING(node=place, rate=rate))
+            book.report(now, _PREFIX + node, finding, node=node, zone=place.zone.id)
             book.held_open.add(node)

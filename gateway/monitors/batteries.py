@@ -4,14 +4,18 @@ import math
 from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
-from gateway.clock.times import DAY, HOUR, describe_duration
+from gateway.clock.times import DAY, HOUR
 from gateway.config.alerts import BatterySettings
 from gateway.config.places import Places
 from gateway.detect.battery import Battery
+from gateway.detect.statements import Duration, Part, Template
 from gateway.detect.verdict import Finding, Flag, Kind, Severity, Verdict
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import IncidentBook
+from gateway.incidents.names import NodeName
 from gateway.sensors.quantities import BATTERY
 from gateway.sensors.samples import Sample
 
@@ -79,7 +83,9 @@ class BatteryMonitor:
         """Such readings are suspect at best."""
         if not self.doubts(sample.node, (sample.time,)):
             return verdicts
-        analogue = self._analogue[sample.node]
+        # A mote's description of itself may be older than a probe's present name.
+        analogue = set(self._analogue[sample.node])
+        analogue |= {self._places.labels.probe_key(sample.node, name) for name in analogue}
         return [
             verdict._replace(flag=Flag.SUSPECT, kind=verdict.kind or Kind.BATTERY)
             if verdict and verdict.flag < Flag.SUSPECT and reading.channel in analogue
@@ -107,23 +113,23 @@ class BatteryMonitor:
         collapsing = volts - empty <= COLLAPSED
         if battery.level is None or not (collapsing or battery.hours[-1] == time):
             return
-        spare = battery.level - empty
+        margin = battery.level - empty
         collapsed = battery.present - empty <= COLLAPSED
-        if collapsed or spare <= 0:
-            advice = "so low that its readings may soon go wrong. Replace it now."
-            if empty > self._settings.empty_volts:
-                advice = f"and its analogue probes need {empty:.1f} V. Replace it now."
-            self._report(now, node, Severity.CRITICAL, min(battery.present, battery.level), advice)
-        elif spare <= FORECAST_COUNTS:
+        if collapsed or margin <= 0:
+            summary = (
+                say.BATTERY_TOO_LOW if empty > self._settings.empty_volts else say.BATTERY_EMPTY
+            )
+            lowest = min(battery.present, battery.level)
+            self._report(now, node, Severity.CRITICAL, summary, volts=lowest, needed=empty)
+        elif margin <= FORECAST_COUNTS:
             days = self.days_left(node)
-            if days is not None and (spare <= ALWAYS_LOW or days <= self._settings.warn_days):
-                advice = f"enough for about {describe_duration(days * DAY)}. Replace it soon."
-                self._report(now, node, Severity.WARNING, battery.level, advice)
-            elif spare <= ALWAYS_LOW:
-                advice = "close to empty. Replace it soon."
-                self._report(now, node, Severity.WARNING, battery.level, advice)
-        elif spare >= REPLACED and (topic := f"battery/{node}") in self._book.open:
-            ending = f"{self._places.of_node(node)}: the battery is back at {volts:.2f} V."
+            warn = partial(self._report, now, node, Severity.WARNING, volts=battery.level)
+            if days is not None and (margin <= ALWAYS_LOW or days <= self._settings.warn_days):
+                warn(say.BATTERY_FORECAST, left=Duration(days * DAY))
+            elif margin <= ALWAYS_LOW:
+                warn(say.BATTERY_LOW)
+        elif margin >= REPLACED and (topic := f"battery/{node}") in self._book.open:
+            ending = say.BATTERY_BACK(node=NodeName.of(self._places, node), volts=volts)
             self._book.close(now, topic, ending)
 
     def _follow_spells(self, node: str, time: float, volts: float) -> None:
@@ -135,8 +141,11 @@ class BatteryMonitor:
             spell = (time - _BETWEEN_REPORTS, math.inf)
             self._low_spells[node] = [*(spells or ()), spell][-_SPELLS_KEPT:]
 
-    def _report(self, now: float, node: str, severity: Severity, volts: float, advice: str) -> None:
-        summary = f"{self._places.of_node(node)}: the battery is at {volts:.2f} V, {advice}"
-        finding = Finding(Kind.BATTERY, severity, summary)
-        zone = self._places.zones.get(node)
+    def _report(
+        self, now: float, node: str, severity: Severity, summary: Template, **values: Part
+    ) -> None:
+        finding = Finding(
+            Kind.BATTERY, severity, summary(node=NodeName.of(self._places, node), **values)
+        )
+        zone = self._places.zone_id(node)
         self._book.report(now, f"battery/{node}", finding, node=node, zone=zone, channel=BATTERY)

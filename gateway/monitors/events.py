@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from gateway.clock.times import HOUR
 from gateway.config.places import Places
 from gateway.detect.verdict import EVENTS, Finding
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import IncidentBook
-from gateway.sensors.quantities import quantity_of
+from gateway.incidents.names import ProbeName, ZoneName
 
 OVER_AFTER = 3 * HOUR
 
@@ -28,10 +29,13 @@ class EventMonitor:
         }
 
     def found(self, now: float, node: str, channel: str, finding: Finding) -> None:
-        zone = self._places.zones.get(node)
-        topic = f"{finding.kind}/{zone or ''}"
+        places, zone = self._places, self._places.zone_id(node)
+        alike = (incident for incident in self._book.open.values() if incident.kind is finding.kind)
+        known = (incident.topic for incident in alike if places.joined_id(incident.zone) == zone)
+        topic = next(known, f"{finding.kind}/{zone or ''}")
         self._state.last_seen[topic] = now
-        summary = f"{self._places.of_zone(zone)}: {quantity_of(channel).label} {finding.evidence}."
+        probe = ProbeName.of(places, node, channel)
+        summary = say.EVENT(zone=ZoneName.of(places, zone), probe=probe, evidence=finding.evidence)
         worded = finding._replace(evidence=summary)
         self._book.report(now, topic, worded, node=node, zone=zone, channel=channel)
 
@@ -43,4 +47,4 @@ class EventMonitor:
         if not (last_seen := self._state.last_seen) or now - min(last_seen.values()) < OVER_AFTER:
             return
         for topic in [topic for topic, time in last_seen.items() if now - time >= OVER_AFTER]:
-            self._book.close(last_seen.pop(topic) + OVER_AFTER, topic, "Readings have settled.")
+            self._book.close(last_seen.pop(topic) + OVER_AFTER, topic, say.EVENT_OVER())

@@ -2,6 +2,7 @@
 
 from gateway.clock.times import DAY
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import IncidentBook
 
 DETECTOR_TOPIC = "gateway/detector"
@@ -21,16 +22,13 @@ class FailureMonitor:
 
     def advance(self, now: float) -> None:
         if self._unreported:
-            summary = (
-                f"The detector failed {self._unreported}. Readings are still stored and checked "
-                "against limits, but a fault may be missed. The log has details; please report it."
-            )
+            summary = say.DETECTOR_FAILED(what=self._unreported)
             self._book.report(now, DETECTOR_TOPIC, Finding(Kind.GATEWAY, Severity.WARNING, summary))
             self._unreported, self._last = None, now
         elif DETECTOR_TOPIC in self._book.open:
             self._last = now if self._last is None else self._last
             if now - self._last >= OVER_AFTER:
-                self._book.close(now, DETECTOR_TOPIC, "The detector has not failed for a day.")
+                self._book.close(now, DETECTOR_TOPIC, say.DETECTOR_BACK())
 
     def shift(self, seconds: float) -> None:
         if self._last is not None:

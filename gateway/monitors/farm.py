@@ -11,6 +11,7 @@ from gateway.config.places import Places
 from gateway.detect.screening import is_possible
 from gateway.detect.statements import Sentence
 from gateway.detect.verdict import EVENTS, Finding, Flag, Kind, Severity, Verdict
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import OVERHEATING, IncidentBook
 from gateway.monitors.babble import BabbleMonitor
 from gateway.monitors.batteries import BatteryMonitor, BatteryState
@@ -91,22 +92,23 @@ class FarmMonitors:
     def follow_step(self, step: ClockStep) -> None:
         """Move every remembered time with the clock, so that nothing falls due early or late."""
         timed = (self.probes, self.events, self.batteries, self.silence, self.babble, self.floods)
-        for watch in (self.book, *timed, self.failures, self.overheating):
-            watch.shift(step.shift)
+        for monitor in (self.book, *timed, self.failures, self.overheating):
+            monitor.shift(step.shift)
         now = step.stepped_to
         if not step.running or now - step.stepped_from - step.shift >= SMALLEST_STEP:
             # Some of that time was a power cut, in which nothing could be heard.
             self.silence.start_listening(now)
-        self.book.report(now, _CLOCK_TOPIC, Finding(Kind.GATEWAY, Severity.INFO, step.describe()))
-        self.book.close(now, _CLOCK_TOPIC, "Detection carries on.", by_hand=True)
+        summary = say.CLOCK_STEPPED(step=step.describe())
+        self.book.report(now, _CLOCK_TOPIC, Finding(Kind.GATEWAY, Severity.INFO, summary))
+        self.book.close(now, _CLOCK_TOPIC, say.CLOCK_FOLLOWED(), by_hand=True)
 
     def check_danger(self, now: float, sample: Sample, verdicts: Sequence[Verdict | None]) -> None:
         """For every node, even one that is retired or a stranger."""
         time, node, readings = sample
-        watch = self.overheating
+        monitor = self.overheating
         for reading, verdict in zip(readings, verdicts, strict=True):
-            if watch.covers[reading.channel]:
-                check = watch.check if verdict else watch.check_late
+            if monitor.is_compost(node, reading.channel):
+                check = monitor.check if verdict else monitor.check_late
                 check(now, node, reading.channel, time, reading.value)
 
     def minds(self, node: str, time: float, reading: Reading) -> bool:
@@ -149,7 +151,7 @@ class FarmMonitors:
         return (
             not self.state.probes.troubles.get(block.node)
             and all(channel in unlimited and channel != BATTERY for channel in channels)
-            and not any(map(self.overheating.covers.__getitem__, channels))
+            and not any(self.overheating.is_compost(block.node, channel) for channel in channels)
             and not any(map(attrgetter("finding"), chain.from_iterable(judged)))
         )
 

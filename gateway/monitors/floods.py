@@ -4,6 +4,7 @@ from collections import deque
 
 from gateway.clock.times import HOUR, MINUTE
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import IncidentBook
 
 FLOOD_TOPIC = "gateway/ids"
@@ -42,11 +43,7 @@ class FloodMonitor:
         if FLOOD_TOPIC in self._book.open:
             return False
         self._calm_since = now
-        summary = (
-            f"Packets are coming under too many node ids ({known:,} so far). Known nodes carry on; "
-            "packets of new ids are stored but not read. Look for a faulty mote or a neighbour's "
-            "network. If the nodes are real, name them in the configuration or raise max_nodes."
-        )
+        summary = say.FLOOD(known=known)
         self._book.report(now, FLOOD_TOPIC, Finding(Kind.GATEWAY, Severity.WARNING, summary))
         return True
 
@@ -56,7 +53,7 @@ class FloodMonitor:
         if self._calm_since is None:
             self._calm_since = now
         elif now - self._calm_since >= CALM:
-            self._book.close(now, FLOOD_TOPIC, "The flood of new node ids has stopped.")
+            self._book.close(now, FLOOD_TOPIC, say.FLOOD_OVER())
             self._admitted.clear()
             self._refused.clear()
 

@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from gateway.clock.times import describe_duration
 from gateway.config.alerts import Limit
 from gateway.config.places import Places
+from gateway.detect.statements import Duration, Measured, Part
 from gateway.detect.verdict import Finding, Kind
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import IncidentBook
-from gateway.sensors.quantities import CELSIUS, quantity_of
+from gateway.incidents.names import NodeName, ProbeName
+from gateway.sensors.quantities import quantity_of
 
 # Readings well inside the limit before an incident closes; a value on the line pages only once.
 RECOVERY_READINGS = 3
@@ -81,17 +83,14 @@ class LimitMonitor:
 
     def check_late(self, now: float, node: str, channel: str, time: float, value: float) -> None:
         """A late reading can open an incident, but only those in time can close it."""
-        zone = self._places.zone_at(node, time)
-        limits, quantity = self._limits_on(node, channel, zone), quantity_of(channel)
+        limits = self._limits_on(node, channel, self._places.zone_at(node, time))
         for side in _SIDES if limits else ():
             topic = _topic(node, channel, side)
             for limit in self._passed(f"{topic}/late", limits, side, value):
-                summary = (
-                    f"{self._places.of_node(node)}: {quantity.label} was {quantity.format(value)} "
-                    f"{describe_duration(max(now - time, 0))} ago, {_beyond(limit, side)}. "
-                    "The readings came late."
-                )
+                values = self._values(node, channel, value, side, limit)
+                summary = say.LIMIT_PASSED_LATE(**values, ago=Duration(max(now - time, 0)))
                 finding = Finding(Kind.LIMIT, limit.severity, summary)
+                zone = self._places.zone_id_at(node, time)
                 self._book.report(now, topic, finding, node=node, zone=zone, channel=channel)
                 self._streaks.pop(topic, None)
 
@@ -102,14 +101,16 @@ class LimitMonitor:
     def _limits_on(self, node: str, channel: str, zone: str | None) -> list[Limit]:
         """The gravest first, so that passing two limits at once is one message."""
         every = (*self._limits, *self.standing.all())
-        limits = [limit for limit in every if limit.applies_to(node, channel, zone)]
+        # A probe's key is its first name, and a limit that gives that name stays in force.
+        names = {channel, self._places.labels.channel(node, channel)}
+        limits = [each for each in every if any(each.applies_to(node, n, zone) for n in names)]
         return sorted(limits, key=lambda limit: -limit.severity.rank)
 
     def _select(self, now: float, node: str, channel: str) -> list[Limit]:
         limits = self._limits_on(node, channel, self._places.zones.get(node))
         for side in _SIDES:
             if all(getattr(limit, side) is None for limit in limits):
-                ending = f"{self._places.of_node(node)}: the limit no longer applies."
+                ending = say.LIMIT_REMOVED(node=NodeName.of(self._places, node))
                 self._book.close(now, _topic(node, channel, side), ending, measured=False)
         return limits
 
@@ -121,17 +122,28 @@ class LimitMonitor:
         if not passed and topic not in self._book.open:
             self._streaks.pop(topic, None)
             return
-        stated = f"{self._places.of_node(node)}: {quantity.label} is {quantity.format(value)}"
-        self._book.present[topic] = (
-            f"{stated}, {_beyond(passed[0], side)}." if passed else f"{stated}."
-        )
+        values = self._values(node, channel, value, side, passed[0] if passed else None)
+        self._book.present[topic] = (say.LIMIT_PASSED if passed else say.LIMIT_NEAR)(**values)
         if passed:
             finding = Finding(Kind.LIMIT, passed[0].severity, self._book.present[topic])
-            zone = self._places.zones.get(node)
+            zone = self._places.zone_id(node)
             self._book.report(now, topic, finding, node=node, zone=zone, channel=channel)
         well_inside = all(_excess(limit, side, value) <= -quantity.accuracy / 2 for limit in limits)
         if self._streak(topic, well_inside and not passed) >= RECOVERY_READINGS:
-            self._book.close(now, topic, f"{stated}, back within your limit.")
+            self._book.close(now, topic, say.LIMIT_KEPT(**values))
+
+    def _values(
+        self, node: str, channel: str, value: float, side: str, passed: Limit | None
+    ) -> dict[str, Part]:
+        bound: float | None = getattr(passed, side, None)
+        values: dict[str, Part] = {
+            "node": NodeName.of(self._places, node),
+            "probe": ProbeName.of(self._places, node, channel),
+            "value": Measured(channel, value, bound),
+        }
+        if bound is not None:
+            values |= {"side": side, "limit": Measured(channel, bound, value)}
+        return values
 
     def _passed(self, stream: str, limits: list[Limit], side: str, value: float) -> list[Limit]:
         """Take a reading, and return the limits that enough readings in a row have now passed."""
@@ -163,10 +175,3 @@ def _topic(node: str, channel: str, side: str) -> str:
 def _excess(limit: Limit, side: str, value: float) -> float:
     bound: float | None = getattr(limit, side)
     return -math.inf if bound is None else (value - bound) * _SIDES[side]
-
-
-def _beyond(limit: Limit, side: str) -> str:
-    quantity, bound = quantity_of(limit.channel), getattr(limit, side)
-    # A limit that was typed in °F needs its second decimal to come back as it was typed.
-    uneven = quantity.unit == CELSIUS and abs(bound - round(bound, 1)) > 1e-6
-    return f"{side} your limit of {f'{bound:.2f} {CELSIUS}' if uneven else quantity.format(bound)}"

@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 
 from gateway.config.places import Places
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import IncidentBook
+from gateway.incidents.names import NodeName
 
 # Loss is judged over about this many arrivals.
 MEMORY = 30
@@ -43,13 +45,8 @@ class LinkMonitor:
         loss = link.lost_per_arrival / (1 + link.lost_per_arrival)
         topic = f"link/{node}"
         if loss >= POOR:
-            summary = (
-                f"{self._places.of_node(node)}: about {loss:.0%} of what it sends is lost. "
-                "Raise its antenna, or put another node between it and the base station."
-            )
+            summary = say.LINK_POOR(node=NodeName.of(self._places, node), loss=loss)
             finding = Finding(Kind.LINK, Severity.WARNING, summary)
-            zone = self._places.zones.get(node)
-            self._book.report(now, topic, finding, node=node, zone=zone)
+            self._book.report(now, topic, finding, node=node, zone=self._places.zone_id(node))
         elif loss <= RECOVERED and topic in self._book.open:
-            ending = f"{self._places.of_node(node)}: its radio link is good again."
-            self._book.close(now, topic, ending)
+            self._book.close(now, topic, say.LINK_GOOD(node=NodeName.of(self._places, node)))

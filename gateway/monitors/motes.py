@@ -1,45 +1,26 @@
 """What a mote's own packets say is wrong with it: its bus, its log, or its key."""
 
-from gateway.clock.times import HOUR, describe_duration
+from gateway.clock.times import HOUR
 from gateway.config.places import Places
+from gateway.detect.statements import Duration, Part, Template
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import IncidentBook
+from gateway.incidents.names import NodeName
 from gateway.ingest.interpreter import Interpretation
 from gateway.monitors.batteries import BatteryMonitor
 from gateway.wire.motewatch import BUS_DEAD, LOG_FAILED, LOG_PAUSED
 from gateway.wire.signing import Protection
 
-BUS_MEND = (
-    "Reseat the board on the mote. If it has no pull-up resistors, fit 10 kΩ from VCC to each of "
-    "the bus's two lines."
-)
+BUS_MEND = say.BUS_MEND
 # The detail and its value; then the incident's kind and summary.
 _TROUBLES = {
-    ("bus", BUS_DEAD): (
-        Kind.RANGE,
-        f"the MDA300's I²C bus does not answer, so its analogue probes cannot be read. {BUS_MEND}",
-    ),
-    ("log", LOG_FAILED): (
-        Kind.GATEWAY,
-        "its flash memory cannot be written, so it holds only some hours of readings when the "
-        "gateway is off. Replace the mote.",
-    ),
-    ("log", LOG_PAUSED): (
-        Kind.BATTERY,
-        "its battery is below the 2.7 V that its flash memory needs, so it holds only some hours "
-        "of readings when the gateway is off. Replace the battery.",
-    ),
-    ("protection", Protection.OTHER_KEY): (
-        Kind.LINK,
-        "it has a key that this gateway lacks, so it takes no commands, and what it logs cannot be "
-        "fetched. Restore the farm's key from a backup, or flash the mote again.",
-    ),
+    ("bus", BUS_DEAD): (Kind.RANGE, say.BUS_DEAD),
+    ("log", LOG_FAILED): (Kind.GATEWAY, say.LOG_FAILED),
+    ("log", LOG_PAUSED): (Kind.BATTERY, say.LOG_PAUSED),
+    ("protection", Protection.OTHER_KEY): (Kind.LINK, say.OTHER_KEY),
 }
-_ENDINGS = {
-    "bus": "its I²C bus answers again.",
-    "log": "its log works again.",
-    "protection": "its packets carry the farm's key again.",
-}
+_ENDINGS = {"bus": say.BUS_BACK, "log": say.LOG_BACK, "protection": say.KEY_BACK}
 
 
 class MoteMonitor:
@@ -52,18 +33,11 @@ class MoteMonitor:
         if found.analogue is not None:
             self._batteries.note_analogue(node, found.analogue, only=found.format == "motewatch")
         if found.lost_protection:
-            summary = (
-                "its packets no longer carry the farm's key. Unless it was flashed again without "
-                "it, someone else is sending in its name, and its readings may be false."
-            )
-            self._report(now, node, "protection", Kind.LINK, Severity.WARNING, summary)
+            self._report(now, node, "protection", Kind.LINK, Severity.WARNING, say.KEY_LOST)
         if found.time_doubt > HOUR:
-            summary = (
-                "it lost power more than once while it was out of reach. The readings that it "
-                f"logged in between may be misdated by up to {describe_duration(found.time_doubt)}."
-            )
-            self._report(now, node, "dates", Kind.LINK, Severity.INFO, summary)
-            self._book.close(now, f"dates/{node}", "They are stored at the likeliest times.")
+            error = Duration(found.time_doubt)
+            self._report(now, node, "dates", Kind.LINK, Severity.INFO, say.MISDATED, error=error)
+            self._book.close(now, f"dates/{node}", say.DATES_GUESSED())
         if "uptime" in found.details:
             for subject in _ENDINGS:
                 self._follow(now, node, subject, str(found.details.get(subject)))
@@ -75,12 +49,19 @@ class MoteMonitor:
         if trouble := _TROUBLES.get((subject, state)):
             self._report(now, node, subject, trouble[0], Severity.WARNING, trouble[1])
         elif subject != "protection" or state == Protection.PROTECTED:
-            ending = f"{self._places.of_node(node)}: {_ENDINGS[subject]}"
+            ending = _ENDINGS[subject](node=NodeName.of(self._places, node))
             self._book.close(now, f"{subject}/{node}", ending)
 
     def _report(
-        self, now: float, node: str, subject: str, kind: Kind, severity: Severity, summary: str
+        self,
+        now: float,
+        node: str,
+        subject: str,
+        kind: Kind,
+        severity: Severity,
+        summary: Template,
+        **values: Part,
     ) -> None:
-        finding = Finding(kind, severity, f"{self._places.of_node(node)}: {summary}")
-        zone = self._places.zones.get(node)
+        finding = Finding(kind, severity, summary(node=NodeName.of(self._places, node), **values))
+        zone = self._places.zone_id(node)
         self._book.report(now, f"{subject}/{node}", finding, node=node, zone=zone)

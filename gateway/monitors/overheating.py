@@ -9,8 +9,11 @@ from gateway.config.compost import CompostSettings
 from gateway.config.farm_history import Subject
 from gateway.config.places import Places
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents import heat_statements as say
 from gateway.incidents.book import OVERHEATING, Incident, IncidentBook
+from gateway.incidents.names import ZoneName
 from gateway.memo import Memo
+from gateway.monitors.announced_heat import AnnouncedHeat
 from gateway.monitors.heat_wording import Alarmed, describe, describe_cooled
 from gateway.monitors.probe_heat import (
     COOLED_BY,
@@ -22,31 +25,15 @@ from gateway.monitors.probe_heat import (
 )
 from gateway.sensors.quantities import quantity_of
 
-# Everybody is told again when the pile is this much hotter, even if they have acknowledged.
-WORSE_BY = 20.0
 # The stored summary follows the readings in steps of this.
 REVISED_BY = 2.0
-# A probe that comes and goes is news only this often.
-SAME_DOUBT = 6 * HOUR
 # Stands in for the node, where a pile was measured by hand.
 HAND_HELD = "hand-held"
 
 
 @dataclass(slots=True)
-class AnnouncedHeat:
-    """What has been said of one pile."""
-
-    peak: float
-    highest: float
-    standing: str = ""
-    value: float = 0.0
-    doubts: dict[str, float] = field(default_factory=dict)
-    # When a reading last showed heat above the level.
-    burning: float | None = None
-
-
-@dataclass(slots=True)
 class OverheatingState:
+    # By node, and then by the probe's key or by `_left_in`. Every zone in here is an id.
     gauges: dict[str, dict[str, ProbeHeat]] = field(default_factory=dict)
     told: dict[str, AnnouncedHeat] = field(default_factory=dict)
 
@@ -56,7 +43,7 @@ class OverheatingMonitor:
         self._book = book
         self._places = places
         self._state = state
-        # By zone, those of the batches that are running.
+        # By the zone's name, those of the batches that are running.
         self.ceilings: Mapping[str, float] = {}
         self._now = self._looked = -math.inf
         self.reconfigure(CompostSettings())
@@ -72,44 +59,52 @@ class OverheatingMonitor:
             4096,
         )
 
+    def is_compost(self, node: str, key: str) -> bool:
+        """Whether the probe is watched, by its first name or by today's."""
+        renamed = self._places.labels.probes.get(node)
+        return self.covers[key] or bool(renamed and self.covers[renamed.get(key, key)])
+
     def minds(self, node: str, channel: str, time: float, value: float) -> bool:
-        return self.covers[channel] and value > self._level(self._places.zone_at(node, time))
+        zone = self._places.zone_id_at(node, time)
+        return self.is_compost(node, channel) and value > self._level(zone)
 
     def check(self, now: float, node: str, channel: str, time: float, value: float) -> None:
         if self._history_changed:
             self._follow_history(now)
-        gauge, zone = self._gauge(node, channel), self._places.zone_at(node, time)
-        gauge.come_back(max(now, self._now), time)
-        gauge.hear(max(now, self._now))
-        if gauge.alarm and gauge.alarm.zone != zone:
-            if gauge.alarm.zone is None and value > gauge.alarm.hot - COOLED_BY:
-                self._name_pile(now, gauge, zone)
+        probe, zone = self._probe(node, channel), self._places.zone_id_at(node, time)
+        probe.come_back(max(now, self._now), time)
+        probe.hear(max(now, self._now))
+        if probe.alarm and probe.alarm.zone != zone:
+            if probe.alarm.zone is None and value > probe.alarm.hot - COOLED_BY:
+                self._name_pile(now, probe, zone)
             else:
-                self._follow_move(now, gauge, gauge.alarm)
-            gauge = self._gauge(node, channel)
-        if not gauge.alarm and (
+                self._follow_move(now, probe, probe.alarm)
+            probe = self._probe(node, channel)
+        if not probe.alarm and (
             left := self._state.gauges[node].pop(_left_in(zone, channel), None)
         ):
             # It is back in a pile that it had left hot.
-            gauge.alarm = left.alarm
+            probe.alarm = left.alarm
             self._at_risk.pop(id(left), None)
-        lowered = self._lowered(gauge, gauge.alarm, time) if gauge.alarm else 0.0
-        hot = gauge.take(time, value, zone, self._level(zone), self._fire, lowered)
-        if gauge.at_risk:
-            self._at_risk[id(gauge)] = gauge
-        if gauge.alarm:
-            self._weigh(now, _topic(gauge), gauge if hot else None)
+        lowered = self._lowered(probe, probe.alarm, time) if probe.alarm else 0.0
+        hot = probe.take(time, value, zone, self._level(zone), self._fire, lowered)
+        if probe.at_risk:
+            self._at_risk[id(probe)] = probe
+        if probe.alarm:
+            self._update_incident(now, _topic(probe), probe if hot else None)
 
     def check_late(self, now: float, node: str, channel: str, time: float, value: float) -> None:
-        gauge, zone = self._gauge(node, channel), self._places.zone_at(node, time)
-        if (time, value) == (gauge.fresh.time, gauge.fresh.value):
+        if self._history_changed:
+            self._follow_history(now)
+        probe, zone = self._probe(node, channel), self._places.zone_id_at(node, time)
+        if (time, value) == (probe.fresh.time, probe.fresh.value):
             return
-        if zone != self._places.zone_at(node, math.inf):
-            gauge = self._gauge(node, channel, _left_in(zone, channel))
-        gauge.hear(max(now, self._now))
-        if gauge.take_late(time, value, zone, self._level(zone)):
-            self._at_risk[id(gauge)] = gauge
-            self._weigh(now, _topic(gauge), gauge)
+        if zone != self._places.zone_id_at(node, math.inf):
+            probe = self._probe(node, channel, _left_in(zone, channel))
+        probe.hear(max(now, self._now))
+        if probe.take_late(time, value, zone, self._level(zone)):
+            self._at_risk[id(probe)] = probe
+            self._update_incident(now, _topic(probe), probe)
 
     def check_by_hand(
         self,
@@ -122,11 +117,15 @@ class OverheatingMonitor:
     ) -> None:
         """One reading is enough. The spot may hold no probe, so only the operator closes it."""
         if self.covers[channel] and value > self._fire:
-            owner = HAND_HELD if zone or not node else node
-            gauge = self._gauge(owner, channel, f"{channel} by hand in {zone}")
-            gauge.take_by_hand(time, value, zone, self._fire)
-            self._at_risk[id(gauge)] = gauge
-            self._weigh(now, _topic(gauge), gauge)
+            if self._history_changed:
+                self._follow_history(now)
+            owner, labels = HAND_HELD if zone or not node else node, self._places.labels
+            # A person gives names.
+            zone, channel = labels.zone_id(zone), labels.probe_key(owner, channel)
+            probe = self._probe(owner, channel, f"{channel} by hand in {zone}")
+            probe.take_by_hand(time, value, zone, self._fire)
+            self._at_risk[id(probe)] = probe
+            self._update_incident(now, _topic(probe), probe)
 
     def advance(self, now: float) -> None:
         self._now = now
@@ -135,212 +134,214 @@ class OverheatingMonitor:
         if not self._at_risk or abs(now - self._looked) < MINUTE:
             return
         self._looked = now
-        for key, gauge in list(self._at_risk.items()):
-            if not gauge.at_risk:
+        for key, probe in list(self._at_risk.items()):
+            if not probe.at_risk:
                 del self._at_risk[key]
-            elif gauge.is_overdue(now) and not (gauge.alarm and gauge.alarm.doubt):
-                zone = self._places.zone_at(gauge.node, gauge.fresh.time)
-                moved = zone != self._places.zone_at(gauge.node, math.inf)
-                if moved and not gauge.alarm and not gauge.fresh.over & 1:
-                    gauge.climbing = False
+            elif probe.is_overdue(now) and not (probe.alarm and probe.alarm.doubt):
+                zone = self._places.zone_id_at(probe.node, probe.fresh.time)
+                moved = zone != self._places.zone_id_at(probe.node, math.inf)
+                if moved and not probe.alarm and not probe.fresh.over & 1:
+                    probe.climbing = False
                     continue
-                gauge.lose(
+                probe.lose(
                     ProbeLossReason.MOVED if moved and zone else ProbeLossReason.SILENT,
                     zone,
                     self._level(zone),
                 )
-                self._weigh(now, _topic(gauge))
+                self._update_incident(now, _topic(probe))
 
     def hand_over(self, old: str, new: str, since: float) -> None:
         """A new mote in a hot probe's place can show that the spot has cooled."""
-        pile = self._places.zone_at(old, since)
-        for gauge in [g for g in self._at_risk.values() if g.node == old and g.alarm]:
-            heir = self._gauge(new, gauge.channel)
+        pile = self._places.zone_id_at(old, since)
+        for probe in [p for p in self._at_risk.values() if p.node == old and p.alarm]:
+            heir = self._probe(new, probe.channel)
             if (
-                gauge.alarm
-                and gauge.alarm.zone
-                and gauge.alarm.doubt is not ProbeLossReason.BY_HAND
-                # The pile may have been renamed just now, which the alarm has yet to follow.
-                and pile in (gauge.alarm.zone, self._places.zone_at(old, gauge.alarm.since))
-                and gauge.alarm.hot_time <= since
+                probe.alarm
+                and probe.alarm.zone
+                and probe.alarm.doubt is not ProbeLossReason.BY_HAND
+                and self._pile_of(probe, probe.alarm) == pile
+                and probe.alarm.hot_time <= since
                 and not heir.alarm
             ):
-                heir.alarm, gauge.alarm, gauge.fresh.over = gauge.alarm, None, 0
+                heir.alarm, probe.alarm, probe.fresh.over = probe.alarm, None, 0
                 heir.alarm.doubt, heir.alarm.cool_readings = (
                     heir.alarm.doubt or ProbeLossReason.MOVED,
                     0,
                 )
-                heir.alarm.since, gauge.climbing = since + 1, False
+                heir.alarm.since, probe.climbing = since + 1, False
                 self._at_risk[id(heir)] = heir
 
     def conclude(self, now: float) -> None:
         """The input has ended, so a last hot reading will get no second to confirm it."""
-        for gauge in list(self._at_risk.values()):
-            if gauge.fresh.over & 1 and not (gauge.alarm and gauge.alarm.passed):
-                zone = self._places.zone_at(gauge.node, gauge.fresh.time)
-                gauge.believe_last(zone, self._level(zone))
-                self._weigh(now, _topic(gauge))
+        for probe in list(self._at_risk.values()):
+            if probe.fresh.over & 1 and not (probe.alarm and probe.alarm.passed):
+                zone = self._places.zone_id_at(probe.node, probe.fresh.time)
+                probe.believe_last(zone, self._level(zone))
+                self._update_incident(now, _topic(probe))
 
     def dismiss(self, now: float, topic: str) -> None:
         """The operator's word stands in only for probes that can no longer show the pile."""
         probes = self._alarmed(topic)
         if all(
-            alarm.doubt or alarm.late or gauge.has_cooled or gauge.fresh.time > now + HOUR
-            for gauge, alarm in probes
+            alarm.doubt or alarm.late or probe.has_cooled or probe.fresh.time > now + HOUR
+            for probe, alarm in probes
         ):
-            ending = "Closed by hand. No reading showed that the pile had cooled."
-            self._book.close(now, topic, ending, by_hand=True)
+            self._book.close(now, topic, say.CLOSED_BY_HAND(), by_hand=True)
             self._forget(topic)
 
     def shift(self, seconds: float) -> None:
-        for gauges in self._state.gauges.values():
-            for gauge in gauges.values():
-                gauge.shift(seconds)
-        for told in self._state.told.values():
-            told.doubts = {doubt: time + seconds for doubt, time in told.doubts.items()}
-            told.burning = told.burning and told.burning + seconds
+        for probe in self._every_probe():
+            probe.shift(seconds)
+        for announced in self._state.told.values():
+            announced.shift(seconds)
         self._now += seconds
 
     def _level(self, zone: str | None) -> float:
-        return min(self._fire, self.ceilings.get(zone or "", math.inf))
+        return min(self._fire, self.ceilings.get(self._places.labels.zone(zone) or "", math.inf))
 
-    def _gauge(self, node: str, channel: str, key: str = "") -> ProbeHeat:
-        gauges = self._state.gauges.get(node) or self._state.gauges.setdefault(node, {})
+    def _probe(self, node: str, channel: str, key: str = "") -> ProbeHeat:
+        own = self._state.gauges.get(node) or self._state.gauges.setdefault(node, {})
         key = key or channel
-        return gauges.get(key) or gauges.setdefault(key, ProbeHeat(node, channel))
+        return own.get(key) or own.setdefault(key, ProbeHeat(node, channel))
 
-    def _lowered(self, gauge: ProbeHeat, alarm: Alarm, time: float) -> float:
-        changes = self._places.history.of(gauge.node, Subject.CALIBRATION)
+    def _every_probe(self) -> list[ProbeHeat]:
+        return [probe for own in self._state.gauges.values() for probe in own.values()]
+
+    def _lowered(self, probe: ProbeHeat, alarm: Alarm, time: float) -> float:
+        changes = self._places.history.of(probe.node, Subject.CALIBRATION)
         shifts = (e.value["shifts"] for e in changes if alarm.since <= e.since < time)
-        return max(-math.fsum(shift.get(gauge.channel, 0.0) for shift in shifts), 0.0)
+        name = self._places.labels.channel(probe.node, probe.channel)
+        # An entry that is older than the probe's name has its first name, which is its key.
+        return max(-math.fsum(s.get(name, s.get(probe.channel, 0.0)) for s in shifts), 0.0)
 
-    def _name_pile(self, now: float, gauge: ProbeHeat, zone: str | None) -> None:
+    def _name_pile(self, now: float, probe: ProbeHeat, zone: str | None) -> None:
         """A probe that is given a zone and reads just as hot has not left its pile."""
-        self._rehome(now, probes := self._alarmed(_topic(gauge)), zone)
+        probes = self._alarmed(_topic(probe))
+        self._change_piles(now, [(*each, zone) for each in probes])
         for _, each in probes:
             each.since = now
 
-    def _follow_move(self, now: float, gauge: ProbeHeat, alarm: Alarm) -> None:
-        own = self._state.gauges[gauge.node]
-        if own.get(gauge.channel) is gauge:
-            own[gauge.channel] = ProbeHeat(gauge.node, gauge.channel, heard=now)
-        own[_left_in(alarm.zone, gauge.channel)] = gauge
-        gauge.lose(ProbeLossReason.MOVED, alarm.zone, alarm.level)
-        self._weigh(now, _topic(gauge))
+    def _follow_move(self, now: float, probe: ProbeHeat, alarm: Alarm) -> None:
+        own = self._state.gauges[probe.node]
+        if own.get(probe.channel) is probe:
+            own[probe.channel] = ProbeHeat(probe.node, probe.channel, heard=now)
+        own[_left_in(alarm.zone, probe.channel)] = probe
+        probe.lose(ProbeLossReason.MOVED, alarm.zone, alarm.level)
+        self._update_incident(now, _topic(probe))
 
     def _follow_history(self, now: float) -> None:
-        """A pile may have been renamed, or a move given an earlier date."""
-        self._history_changed, zone_at = False, self._places.zone_at
-        for gauge in [g for gauges in self._state.gauges.values() for g in gauges.values()]:
-            if (ended := gauge.ended) and not gauge.alarm:
-                ended.zone = zone_at(gauge.node, ended.since)
-                if ended.zone and zone_at(gauge.node, ended.cool_since + COOLED_FOR) != ended.zone:
-                    gauge.alarm, gauge.ended = ended, None
-                    self._at_risk[id(gauge)] = gauge
-                    self._follow_move(now, gauge, ended)
-            elif (alarm := gauge.alarm) and gauge.node != HAND_HELD and alarm.since > -math.inf:
-                self._rehome(now, [(gauge, alarm)], zone_at(gauge.node, alarm.since))
+        """A move may have been given an earlier date, or two zones may have been joined."""
+        self._history_changed, zone_at = False, self._places.zone_id_at
+        every = self._every_probe()
+        self._change_piles(now, [(p, p.alarm, self._pile_of(p, p.alarm)) for p in every if p.alarm])
+        for probe in every:
+            if (ended := probe.ended) and not probe.alarm:
+                ended.zone = zone_at(probe.node, ended.since)
+                if ended.zone and zone_at(probe.node, ended.cool_since + COOLED_FOR) != ended.zone:
+                    probe.alarm, probe.ended = ended, None
+                    self._at_risk[id(probe)] = probe
+                    self._follow_move(now, probe, ended)
 
-    def _rehome(self, now: float, probes: list[Alarmed], zone: str | None) -> None:
-        if probes[0][1].zone == zone:
-            return
-        old = _topic(probes[0][0])
-        for _, alarm in probes:
-            alarm.zone = zone
-        if not self._alarmed(old):
-            self._book.close(
-                now, old, f"It goes on as an incident of {zone or 'its node'}.", by_hand=True
-            )
-            self._state.told.pop(old, None)
-        self._weigh(now, _topic(probes[0][0]))
+    def _pile_of(self, probe: ProbeHeat, alarm: Alarm) -> str | None:
+        if probe.node == HAND_HELD or alarm.since == -math.inf:
+            return self._places.joined_id(alarm.zone)
+        return self._places.zone_id_at(probe.node, alarm.since)
+
+    def _change_piles(self, now: float, piles: list[tuple[ProbeHeat, Alarm, str | None]]) -> None:
+        """An incident goes along with its last probe, unless the new pile has one already."""
+        moves = {}
+        for probe, alarm, zone in piles:
+            if alarm.zone != zone:
+                own, old = self._state.gauges[probe.node], _topic(probe)
+                if own.get(key := _left_in(alarm.zone, probe.channel)) is probe:
+                    own[key if (new := _left_in(zone, probe.channel)) in own else new] = own.pop(
+                        key
+                    )
+                alarm.zone = zone
+                moves[old, _topic(probe)] = zone
+        for (old, new), zone in moves.items():
+            if self._alarmed(old):
+                continue
+            announced = self._state.told.pop(old, None)
+            if new in self._book.open:
+                pile = ZoneName.of(self._places, zone) if zone else "its node"
+                self._book.close(now, old, say.MERGED(pile=pile), by_hand=True)
+                continue
+            self._book.carry_over(now, old, new, zone)
+            if announced:
+                # So that the summary is stated again, with the new pile.
+                self._state.told[new] = replace(announced, standing="")
+        for new in dict.fromkeys(new for _, new in moves):
+            self._update_incident(now, new)
 
     def _alarmed(self, topic: str) -> list[Alarmed]:
         """The hottest first."""
-        probes = [(g, g.alarm) for g in self._at_risk.values() if g.alarm and _topic(g) == topic]
-        return sorted(probes, key=lambda probe: (-_heat(*probe), probe[0].node, probe[0].channel))
+        probes = [(p, p.alarm) for p in self._at_risk.values() if p.alarm and _topic(p) == topic]
+        return sorted(probes, key=lambda pair: (-_heat(*pair), pair[0].node, pair[0].channel))
 
-    def _weigh(self, now: float, topic: str, hot: ProbeHeat | None = None) -> None:
+    def _update_incident(self, now: float, topic: str, hot: ProbeHeat | None = None) -> None:
         """`hot` has just shown heat above the level."""
         probes = self._alarmed(topic)
-        gauge, alarm = probes[0]
+        probe, alarm = probes[0]
         peak = max(own.peak for _, own in probes)
-        told = self._state.told.setdefault(topic, AnnouncedHeat(peak, peak))
-        told.highest = max(told.highest, peak)
+        announced = self._state.told.setdefault(topic, AnnouncedHeat(peak, peak))
+        announced.highest = max(announced.highest, peak)
         if all(each.has_cooled for each, _ in probes):
-            self._book.close(now, topic, describe_cooled(gauge, alarm, told.highest, self._places))
+            self._book.close(
+                now, topic, describe_cooled(probe, alarm, announced.highest, self._places)
+            )
             for each, own in probes:
                 each.ended = own if own.passed else None
             self._forget(topic)
             return
-        node = None if gauge.node == HAND_HELD else gauge.node
+        node = None if probe.node == HAND_HELD else probe.node
         grave = any(own.is_grave for _, own in probes)
         summary = self._book.present[topic] = describe(probes, self._places, self._fire, now)
         before = self._book.open.get(topic)
-        worse = self._is_worse(now, told, peak, probes)
-        if hot:
-            # An incident may stand open for months, acknowledged, for want of a lost probe.
-            pause = max(SAME_DOUBT, 2.5 * hot.wait)
-            worse |= told.burning is not None and abs(now - told.burning) > pause
-        if hot or told.burning is None:
-            told.burning = now
+        worse = announced.worsens(now, probes, self._fire, hot)
         if before is None or (grave and before.severity is not Severity.CRITICAL):
             finding = Finding(Kind.LIMIT, Severity.CRITICAL if grave else Severity.WARNING, summary)
-            where = {"node": node, "zone": alarm.zone, "channel": gauge.channel}
+            where = {"node": node, "zone": alarm.zone, "channel": probe.channel}
             self._book.report(now, topic, finding, **where)
-            told.peak, worse = peak, False
-        standing = f"{gauge.node} {[own.doubt for _, own in probes]}"
-        value = _heat(gauge, alarm)
-        if worse or standing != told.standing or abs(value - told.value) >= REVISED_BY:
-            told.standing, told.value = standing, value
+            announced.peak, worse = peak, False
+        standing = f"{probe.node} {[own.doubt for _, own in probes]}"
+        value = _heat(probe, alarm)
+        if worse or standing != announced.standing or abs(value - announced.value) >= REVISED_BY:
+            announced.standing, announced.value = standing, value
             incident = self._book.open[topic]
-            stated = replace(incident, node=node, channels=(gauge.channel,), summary=summary)
+            stated = replace(incident, node=node, channels=(probe.channel,), summary=summary)
             if worse or stated != incident:
                 self._book.restate(now, stated, worse=worse)
 
-    def _is_worse(
-        self, now: float, told: AnnouncedHeat, peak: float, probes: list[Alarmed]
-    ) -> bool:
-        if hotter := peak >= told.peak + WORSE_BY or told.peak <= self._fire < peak:
-            told.peak = peak
-        doubts = {
-            f"{gauge.node}/{alarm.doubt}"
-            for gauge, alarm in probes
-            if alarm.doubt and alarm.is_grave
-        }
-        new = [d for d in doubts if abs(now - told.doubts.get(d, -math.inf)) > SAME_DOUBT]
-        told.doubts.update(dict.fromkeys(doubts, now))
-        return hotter or bool(new)
-
     def _forget(self, topic: str) -> None:
-        for gauge, _ in self._alarmed(topic):
-            gauge.alarm, gauge.fresh.over, gauge.late.over, gauge.climbing = None, 0, 0, False
+        for probe, _ in self._alarmed(topic):
+            probe.alarm, probe.fresh.over, probe.late.over, probe.climbing = None, 0, 0, False
         self._state.told.pop(topic, None)
 
     def _follow_book(self) -> None:
         """An incident whose state was lost must still close only on cool readings."""
-        every = [gauge for gauges in self._state.gauges.values() for gauge in gauges.values()]
-        self._at_risk = {id(gauge): gauge for gauge in every if gauge.at_risk}
+        self._at_risk = {id(probe): probe for probe in self._every_probe() if probe.at_risk}
         for incident in self._book.open.values():
             if incident.is_overheating and not self._alarmed(incident.topic):
                 self._revive(incident)
 
     def _revive(self, incident: Incident) -> None:
-        gauge, time = self._gauge(incident.node or HAND_HELD, incident.channels[0]), incident.opened
-        gauge.alarm = Alarm(incident.zone, self._fire, self._fire, time, self._fire, time, True)
-        gauge.heard = time
-        self._at_risk[id(gauge)] = gauge
+        probe, time = self._probe(incident.node or HAND_HELD, incident.channels[0]), incident.opened
+        probe.alarm = Alarm(incident.zone, self._fire, self._fire, time, self._fire, time, True)
+        probe.heard = time
+        self._at_risk[id(probe)] = probe
 
 
 def _left_in(zone: str | None, channel: str) -> str:
-    """The key of the gauge that stands for a probe in a pile that it has left."""
+    """The key under which a probe is remembered in a pile that it has left."""
     return f"{channel} in {zone}"
 
 
-def _topic(gauge: ProbeHeat) -> str:
-    zone = gauge.alarm and gauge.alarm.zone
-    return f"{OVERHEATING}zone/{zone}" if zone else f"{OVERHEATING}node/{gauge.node}"
+def _topic(probe: ProbeHeat) -> str:
+    zone = probe.alarm and probe.alarm.zone
+    return f"{OVERHEATING}zone/{zone}" if zone else f"{OVERHEATING}node/{probe.node}"
 
 
-def _heat(gauge: ProbeHeat, alarm: Alarm) -> float:
-    unknown = alarm.doubt or alarm.late or not is_credible(gauge.fresh.value)
-    return alarm.peak if unknown else gauge.fresh.value
+def _heat(probe: ProbeHeat, alarm: Alarm) -> float:
+    unknown = alarm.doubt or alarm.late or not is_credible(probe.fresh.value)
+    return alarm.peak if unknown else probe.fresh.value

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from gateway.clock.times import DAY, HOUR, MINUTE, describe_duration
+from gateway.clock.times import DAY, HOUR, MINUTE
 from gateway.config.places import Places
+from gateway.detect.statements import Duration
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import Incident, IncidentBook
+from gateway.incidents.names import NodeName, ProbeName
 from gateway.incidents.wording import mend_for
-from gateway.sensors.quantities import probe_of, quantity_of
+from gateway.sensors.quantities import probe_of
 
 # A fault is over after this long without a finding, but within these numbers of readings.
 RECOVERY_TIME = 30 * MINUTE
@@ -101,16 +104,18 @@ class ProbeFaultMonitor:
         known = troubles.get(channel) or next(iter(troubles.values()), None)
         topic = known.topic if known else self._begin(now, node, finding.kind)
         troubles[channel] = OpenFault(topic, time, seen=True)
-        mend = mend_for(finding.kind, failing_volts)
-        summary = (
-            f"{self._places.of_node(node)}: {quantity_of(channel).label} {finding.evidence}. {mend}"
+        summary = say.PROBE_FAULT(
+            node=NodeName.of(self._places, node),
+            probe=ProbeName.of(self._places, node, channel),
+            evidence=finding.evidence,
+            mend=mend_for(finding.kind, failing_volts),
         )
         worded = finding._replace(evidence=summary)
         if (incident := self._book.open.get(topic)) and self._is_graver(
             now, channel, finding, incident
         ):
             worded = worded._replace(severity=Severity.CRITICAL)
-        zone = self._places.zones.get(node)
+        zone = self._places.zone_id(node)
         self._book.report(now, topic, worded, node=node, zone=zone, channel=channel)
         if _explains_better(finding, channel, self._book.open[topic]):
             self._book.revise(now, topic, finding.kind, summary)
@@ -141,24 +146,17 @@ class ProbeFaultMonitor:
     def _recover(
         self, now: float, node: str, incident: Incident, patience: int, measured: bool
     ) -> None:
-        labels = " and ".join(quantity_of(channel).label for channel in incident.channels)
-        verb = "reads" if len(incident.channels) == 1 else "read"
-        lasted = describe_duration(now - self._book.open_since(incident))
-        ending = f"{labels} {verb} normally again after {lasted}."
+        ending = say.PROBE_NORMAL if measured else say.PROBE_UNCHECKED
         if incident.topic in self._state.accepted:
             self._state.accepted.remove(incident.topic)
-            measured = False
-            ending = (
-                f"the change in {labels} has lasted {lasted}, and now counts as normal. "
-                "If nothing has changed at that spot, recalibrate the probe."
-            )
-        elif not measured:
-            ending = (
-                f"no fault shows in {labels} now, after {lasted}, but there is too little to "
-                "compare with. If nobody has mended the probe, check it."
-            )
-        ending = f"{self._places.of_node(node)}: {ending}"
-        self._book.close(now, incident.topic, ending, measured=measured)
+            ending, measured = say.PROBE_ACCEPTED, False
+        worded = ending(
+            node=NodeName.of(self._places, node),
+            probes=tuple(ProbeName.of(self._places, node, key) for key in incident.channels),
+            read="reads" if len(incident.channels) == 1 else "read",
+            lasted=Duration(now - self._book.open_since(incident)),
+        )
+        self._book.close(now, incident.topic, worded, measured=measured)
         if incident.severity is not Severity.INFO:
             self._state.past[f"{_PREFIX}{node}"] = PastFault(now, incident.kind, patience)
 

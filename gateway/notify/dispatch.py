@@ -11,7 +11,9 @@ from gateway.config.alerts import AlertSettings
 from gateway.config.places import Places
 from gateway.detect.verdict import EVENTS, Kind, Severity
 from gateway.incidents.book import Change, Incident, IncidentBook, Transition
+from gateway.incidents.heat_statements import STILL_HOT
 from gateway.incidents.present import present_summary
+from gateway.incidents.shown import worded
 from gateway.notify.messages import MessageRenderer, Notice
 from gateway.notify.outbox import Outbox
 from gateway.notify.routes import RoutingRule, rules_for
@@ -78,14 +80,15 @@ class Dispatcher:
         self._nodes = nodes
         self._clock = clock
         self._settings = AlertSettings()
-        self._voice = MessageRenderer(Places())
+        self._renderer = MessageRenderer(Places())
         self._rules = rules_for(outbox.names, self._settings)
         self._snoozes: dict[tuple[str, str | None], float] = {}
         self._acknowledged: set[int] = set()
         self._last_round = 0.0
+        outbox.overheating.update(i.id for i in book.open.values() if i.is_overheating)
 
     def reconfigure(self, settings: AlertSettings, voice: MessageRenderer) -> None:
-        self._voice = voice
+        self._renderer = voice
         if self._clock is None:
             settings = AlertSettings(minimum_severity=settings.minimum_severity)
         self._settings = settings
@@ -99,7 +102,7 @@ class Dispatcher:
             self._tell_newcomers(self._clock())
 
     def link_to(self, console: str) -> None:
-        self._voice = replace(self._voice, console=console)
+        self._renderer = replace(self._renderer, console=console)
 
     def heed(
         self, snoozes: Iterable[tuple[str, str, float]], acknowledged: Collection[int]
@@ -110,10 +113,10 @@ class Dispatcher:
 
     def shift(self, seconds: float) -> None:
         """The clock has stepped. Reminders and snoozes keep their length, digests their turn."""
-        for case in self.state.cases.values():
-            for telling in case.targets.values():
-                if telling.last_told is not None:
-                    telling.last_told += seconds
+        for tracked in self.state.cases.values():
+            for delivery in tracked.targets.values():
+                if delivery.last_told is not None:
+                    delivery.last_told += seconds
         for subscription in self.state.subscriptions.values():
             subscription.since += seconds
             if subscription.last_digest is not None:
@@ -123,107 +126,113 @@ class Dispatcher:
 
     def note(self, change: Change) -> None:
         step, time, incident = change
-        case = self.state.cases.get(incident.id) or IncidentDeliveries(incident)
-        case.incident = incident
+        tracked = self.state.cases.get(incident.id) or IncidentDeliveries(incident)
+        tracked.incident = incident
         if step is Transition.ESCALATED:
             self._acknowledged.discard(incident.id)
         if step in (Transition.OPENED, Transition.ESCALATED):
-            for name in [*self._wanting(incident), *case.targets]:
-                case.targets.setdefault(name, DeliveryState()).owed = time
+            for name in [*self._wanting(incident), *tracked.targets]:
+                tracked.targets.setdefault(name, DeliveryState()).owed = time
+        if incident.is_overheating:
+            self._outbox.overheating.add(incident.id)
+            # It may have been carried over to a pile that other people look after.
+            for name in self._wanting(incident) if step is Transition.REVISED else ():
+                tracked.targets.setdefault(name, DeliveryState(time))
         if incident.closed is not None:
-            self._word_ending(case)
+            self._word_ending(tracked)
         if self._clock and incident.closed is not None and incident.severity is not Severity.INFO:
             self._count_closed(incident)
-        if case.targets:
+        if tracked.targets:
             self.changed = True
-            self.state.cases[incident.id] = case
+            self.state.cases[incident.id] = tracked
             if step is Transition.DISMISSED:
-                case.targets.clear()
-            self._settle(case, self._clock() if self._clock else time, late=False)
+                tracked.targets.clear()
+            self._settle(tracked, self._clock() if self._clock else time, late=False)
 
     def do_round(self) -> None:
         """Send what has fallen due: held messages, reminders and digests."""
         if self._clock is None or abs((now := self._clock()) - self._last_round) < 1:
             return
         self._last_round = now
-        for case in list(self.state.cases.values()):
-            self._settle(case, now, late=True)
+        for tracked in list(self.state.cases.values()):
+            self._settle(tracked, now, late=True)
         for name in self._rules:
             self._send_digest(name, now)
 
-    def _word_ending(self, case: IncidentDeliveries) -> None:
-        incident = case.incident
-        case.measured = incident.id not in self._book.unmeasured
+    def _word_ending(self, tracked: IncidentDeliveries) -> None:
+        incident = tracked.incident
+        tracked.measured = incident.id not in self._book.unmeasured
         self._book.unmeasured.discard(incident.id)
         zone = self._zone_of(incident)
         for other in self._book.open.values():
-            same_pile = other.zone == zone if other.zone else other.node == incident.node
+            same_pile = self._zone_of(other) == zone if other.zone else other.node == incident.node
             if other.is_overheating and same_pile:
-                ending = (
-                    f"{incident.ending} The pile is still overheating: see incident {other.id}."
-                )
-                case.incident, case.measured = replace(incident, ending=ending), False
+                ending = STILL_HOT(ending=incident.ending or "", number=other.id)
+                tracked.incident, tracked.measured = replace(incident, ending=ending), False
                 return
 
-    def _settle(self, case: IncidentDeliveries, now: float, *, late: bool) -> None:
-        incident, snoozed = case.incident, self._is_snoozed(case.incident, now)
-        for name in case.targets.keys() & self._rules.keys():
-            telling = case.targets[name]
-            if snoozed and incident.closed is not None and telling.last_told is None:
-                del case.targets[name]
+    def _settle(self, tracked: IncidentDeliveries, now: float, *, late: bool) -> None:
+        incident, snoozed = tracked.incident, self._is_snoozed(tracked.incident, now)
+        for name in tracked.targets.keys() & self._rules.keys():
+            delivery = tracked.targets[name]
+            if snoozed and incident.closed is not None and delivery.last_told is None:
+                del tracked.targets[name]
                 self.changed = True
-            elif not snoozed and self._is_due(incident, telling, now, late):
+            elif not snoozed and self._is_due(incident, delivery, now, late):
                 if self._is_quiet(name, incident, now):
                     continue
-                if notice := self._notice(case, telling, now, late):
+                if notice := self._notice(tracked, delivery, now, late):
                     self._outbox.post(notice, [name], backlog=late)
-                telling.owed, telling.last_told = None, now
+                delivery.owed, delivery.last_told = None, now
                 self.changed = True
                 if incident.closed is not None:
-                    del case.targets[name]
-        if not case.targets:
+                    del tracked.targets[name]
+        if not tracked.targets:
             del self.state.cases[incident.id]
 
-    def _is_due(self, incident: Incident, telling: DeliveryState, now: float, remind: bool) -> bool:
-        if incident.closed is not None or telling.owed is not None or telling.last_told is None:
+    def _is_due(
+        self, incident: Incident, delivery: DeliveryState, now: float, remind: bool
+    ) -> bool:
+        if incident.closed is not None or delivery.owed is not None or delivery.last_told is None:
             return True
         every = self._settings.reminder_interval(incident.severity)
         if not remind or every is None or incident.id in self._acknowledged:
             return False
-        return now - telling.last_told >= every
+        return now - delivery.last_told >= every
 
     def _notice(
-        self, case: IncidentDeliveries, telling: DeliveryState, now: float, late: bool
+        self, tracked: IncidentDeliveries, delivery: DeliveryState, now: float, late: bool
     ) -> Notice | None:
-        incident, voice = case.incident, self._voice
+        incident, renderer = tracked.incident, self._renderer
         event = incident.kind in EVENTS or _is_batch_news(incident)
-        if telling.owed is not None and (incident.closed is None or event):
-            overtaken = self._book.present.get(incident.topic, incident.summary) != incident.summary
-            if late and overtaken:
-                return voice.fault(self._as_it_stands(incident, now), now)
-            return voice.fault(incident, telling.owed)
+        if delivery.owed is not None and (incident.closed is None or event):
+            if late and (latest := self._as_it_stands(incident, now)) is not incident:
+                return renderer.fault(latest, now)
+            return renderer.fault(incident, delivery.owed)
         if event:
             return None
         if incident.closed is None:
             present = present_summary(self._book, incident)
-            return voice.reminder(incident, now, self._book.open_since(incident), present)
-        if telling.last_told is None:
-            return voice.came_and_went(incident, incident.closed)
-        return voice.recovery(incident, incident.closed, measured=case.measured)
+            return renderer.reminder(incident, now, self._book.open_since(incident), present)
+        if delivery.last_told is None:
+            return renderer.came_and_went(incident, incident.closed)
+        return renderer.recovery(incident, incident.closed, measured=tracked.measured)
 
     def _zone_of(self, incident: Incident) -> str | None:
+        """Its name today, which is how routes and snoozes know it."""
+        places = self._renderer.places
         if incident.node is None or incident.is_about_its_zone:
-            return incident.zone
-        return self._voice.places.zones.get(incident.node)
+            return places.labels.zone(incident.zone)
+        return places.zones.get(incident.node)
 
     def _as_it_stands(self, incident: Incident, now: float) -> Incident:
         """For a message, which gives `opened` as the time of its summary."""
         present = self._book.present.get(incident.topic, incident.summary)
-        return (
-            incident
-            if present == incident.summary
-            else replace(incident, summary=present, opened=now)
-        )
+        if worded(present, self._renderer.places) == worded(
+            incident.summary, self._renderer.places
+        ):
+            return incident
+        return replace(incident, summary=present, opened=now)
 
     def _wanting(self, incident: Incident) -> list[str]:
         names = [name for name in self._rules if self._rules_wanting(name, incident)]
@@ -246,7 +255,7 @@ class Dispatcher:
     def _is_quiet(self, name: str, incident: Incident, now: float) -> bool:
         if incident.severity is Severity.CRITICAL or incident.is_overheating:
             return False
-        moment = datetime.fromtimestamp(now, self._voice.zone).time()
+        moment = datetime.fromtimestamp(now, self._renderer.zone).time()
         rules = self._rules_wanting(name, incident) or self._rules[name]
         return all(rule.is_quiet(moment) for rule in rules)
 
@@ -255,12 +264,12 @@ class Dispatcher:
         known = self.state.subscriptions
         waiting = {(message.target, message.incident_id) for message in self._outbox.waiting()}
         new = [name for name in self._rules if name not in known]
-        for case in self.state.cases.values():
-            for name in case.targets.keys() - self._rules.keys():
-                telling = case.targets.pop(name)
+        for tracked in self.state.cases.values():
+            for name in tracked.targets.keys() - self._rules.keys():
+                delivery = tracked.targets.pop(name)
                 for heir in new if name in known else ():
-                    if telling.owed is not None or (heir, case.incident.id) in waiting:
-                        case.targets.setdefault(heir, replace(telling))
+                    if delivery.owed is not None or (heir, tracked.incident.id) in waiting:
+                        tracked.targets.setdefault(heir, replace(delivery))
         self.state.subscriptions = {
             name: known.get(name) or Subscription(now) for name in self._rules
         }
@@ -273,8 +282,8 @@ class Dispatcher:
             if incident.severity is Severity.INFO or incident.id in unnoted:
                 continue
             for name in self._wanting(incident):
-                case = self.state.cases.setdefault(incident.id, IncidentDeliveries(incident))
-                case.targets.setdefault(
+                tracked = self.state.cases.setdefault(incident.id, IncidentDeliveries(incident))
+                tracked.targets.setdefault(
                     name, DeliveryState(min(self._book.open_since(incident), now))
                 )
 
@@ -289,7 +298,7 @@ class Dispatcher:
 
     def _send_digest(self, name: str, now: float) -> None:
         subscription, rules = self.state.subscriptions[name], self._rules[name]
-        local = datetime.fromtimestamp(now, self._voice.zone)
+        local = datetime.fromtimestamp(now, self._renderer.zone)
         day = self._settings.last_digest_day(local)
         if day is None or day == subscription.last_digest:
             return
@@ -297,17 +306,17 @@ class Dispatcher:
             return
         subscription.since = min(subscription.since, now)  # The clock may have been set back.
         wait = 0 if "digest" in self._settings.model_fields_set else FIRST_DIGEST_AFTER
-        earliest = datetime.fromtimestamp(subscription.since + wait, self._voice.zone)
+        earliest = datetime.fromtimestamp(subscription.since + wait, self._renderer.zone)
         # On the night that the clocks go back, `day` can step back too, for an hour.
         stepped_back = subscription.last_digest and (subscription.last_digest - day).days == 1
         if stepped_back or day <= (self._settings.last_digest_day(earliest) or day):
             return
-        self._outbox.post(digest(self._day_of(name, now), now, self._voice), [name])
+        self._outbox.post(digest(self._day_of(name, now), now, self._renderer), [name])
         subscription.last_digest, subscription.closed = day, 0
         self.changed = True
 
     def _day_of(self, name: str, now: float) -> DigestContent:
-        zones = self._voice.places.zones
+        zones = self._renderer.places.zones
         nodes = [node for node in self._nodes() if self._in_digest(name, zones.get(node.id))]
         incidents = [
             incident

@@ -1,6 +1,5 @@
 """What a message says about an incident."""
 
-import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from gateway.clock.times import describe_duration
 from gateway.config.places import Places
 from gateway.detect.verdict import Severity
 from gateway.incidents.book import Incident
-from gateway.sensors.shown_units import show_sentence
+from gateway.incidents.shown import worded
 from gateway.sensors.units import TemperatureUnit
 
 RECOVERY = "recovery"
@@ -37,14 +36,14 @@ class MessageRenderer:
     console: str | None = None
 
     def fault(self, incident: Incident, time: float) -> Notice:
-        body = self._linked(self.stamped(incident.summary, incident, time), incident)
+        body = self._linked(self.with_reference(incident.summary, incident, time), incident)
         return Notice(incident.id, time, incident.severity, self._title(incident), body)
 
     def reminder(
         self, incident: Incident, now: float, open_since: float, present: str | None = None
     ) -> Notice:
         """`present` is the summary as it would read now."""
-        summary = self.stamped(
+        summary = self.with_reference(
             present or incident.summary, incident, now if present else incident.opened
         )
         body = (
@@ -55,14 +54,14 @@ class MessageRenderer:
         return Notice(incident.id, now, incident.severity, title, self._linked(body, incident))
 
     def recovery(self, incident: Incident, time: float, *, measured: bool = True) -> Notice:
-        body = self._linked(self.stamped(incident.ending or "", incident, time), incident)
+        body = self._linked(self.with_reference(incident.ending or "", incident, time), incident)
         state = "back to normal" if measured else "incident closed"
         return Notice(incident.id, time, RECOVERY, f"{self._place(incident)}: {state}", body)
 
     def came_and_went(self, incident: Incident, time: float) -> Notice:
         """For a fault that was over before it could be sent."""
         title = f"{self._place(incident)}: {incident.headline}, now over"
-        fault = self.stamped(incident.summary, incident, incident.opened)
+        fault = self.with_reference(incident.summary, incident, incident.opened)
         return Notice(
             incident.id, time, RECOVERY, title, f"{fault} {self.recovery(incident, time).body}"
         )
@@ -70,14 +69,14 @@ class MessageRenderer:
     def stamp(self, time: float) -> str:
         return datetime.fromtimestamp(time, self.zone).strftime("%d %b %H:%M %Z").lstrip("0")
 
-    def stamped(self, sentence: str, incident: Incident, time: float) -> str:
-        # A message may wait days for the internet, so it carries its own time.
-        named = incident.node is None or re.search(
-            rf"[Nn]ode {re.escape(incident.node)}\b", sentence
-        )
-        node = "" if named else f"node {incident.node}, "
+    def with_reference(self, sentence: str, incident: Incident, time: float) -> str:
+        """A message may wait days for the internet, so it carries its own time."""
+        # A sentence gives a node's id if that is all its name, and for a hot probe.
+        unnamed = incident.node not in self.places.names and not incident.is_about_its_zone
+        has_id = incident.node is None or unnamed or incident.is_overheating
+        node = "" if has_id else f"node {incident.node}, "
         about = f"{node}{self.stamp(time)}, incident {incident.id}"
-        return f"{show_sentence(sentence, self.unit)} ({about})"
+        return f"{worded(sentence, self.places, self.unit)} ({about})"
 
     def _linked(self, body: str, incident: Incident) -> str:
         return (
@@ -90,5 +89,5 @@ class MessageRenderer:
 
     def _place(self, incident: Incident) -> str:
         if incident.is_about_its_zone:
-            return self.places.of_zone(incident.zone)
+            return self.places.of_zone(self.places.labels.zone(incident.zone))
         return "Gateway" if incident.node is None else self.places.of_node(incident.node)

@@ -12,7 +12,7 @@ import structlog
 
 from gateway.detect.verdict import Severity
 from gateway.notify.messages import Notice
-from gateway.notify.summaries import summarise
+from gateway.notify.summaries import combine
 from gateway.notify.targets import Target, recipient_names
 
 log = structlog.get_logger()
@@ -56,6 +56,8 @@ class Outbox:
     def __init__(
         self, targets: Sequence[Target], waiting: Iterable[Message] = (), next_id: int = 1
     ) -> None:
+        # The incidents that lead a summary.
+        self.overheating: set[int] = set()
         self._targets = {part.name: part for target in targets for part in target.recipients()}
         self._queues: dict[str, dict[int, Message]] = {name: {} for name in self._targets}
         self._held: list[Message] = []
@@ -64,10 +66,10 @@ class Outbox:
         self._next_id = next_id
         self._wake = threading.Condition()
         self._stop = threading.Event()
-        self._couriers: list[threading.Thread] = []
+        self._senders: list[threading.Thread] = []
         self._started = False
-        self._told: Counter[tuple[str, str]] = Counter()
-        self._told_until = -math.inf
+        self._already_sent: Counter[tuple[str, str]] = Counter()
+        self._already_sent_until = -math.inf
         for message in waiting:
             if message.target in self._queues:
                 self._queues[message.target][message.id] = message
@@ -95,7 +97,7 @@ class Outbox:
                 self.pass_on(self._queues.pop(name).values(), [target.name for target in new])
             self._wake.notify_all()
         if self._started:
-            self._start_couriers(new)
+            self._start_senders(new)
 
     def post(
         self, notice: Notice, names: Iterable[str] | None = None, *, backlog: bool = False
@@ -109,8 +111,8 @@ class Outbox:
             for name in self._targets if names is None else names:
                 message = Message(self._next_id, incident_id, name, created, tone, title, body)
                 self._next_id += 1
-                if created <= self._told_until and self._told[name, title]:
-                    self._told[name, title] -= 1
+                if created <= self._already_sent_until and self._already_sent[name, title]:
+                    self._already_sent[name, title] -= 1
                     self._changed[message.id] = replace(message, state=MessageState.SENT)
                     continue
                 self._held.append(message)
@@ -120,8 +122,8 @@ class Outbox:
 
     def spare(self, sent: Iterable[Message], until: float) -> None:
         """What happened up to that time is gone through again; these need not be sent twice."""
-        self._told = Counter((message.target, message.title) for message in sent)
-        self._told_until = until
+        self._already_sent = Counter((message.target, message.title) for message in sent)
+        self._already_sent_until = until
 
     def pass_on(self, orphans: Iterable[Message], new_targets: Sequence[str]) -> None:
         with self._wake:
@@ -161,7 +163,7 @@ class Outbox:
 
     def start(self) -> None:
         self._started = True
-        self._start_couriers(self._targets.values())
+        self._start_senders(self._targets.values())
 
     def drain(self, attempts: int) -> None:
         """Wait until each target has taken everything, or has failed this many times running."""
@@ -179,16 +181,16 @@ class Outbox:
         with self._wake:
             self._wake.notify_all()
         deadline = time.monotonic() + patience
-        for courier in self._couriers:
-            courier.join(max(deadline - time.monotonic(), 0))
+        for sender in self._senders:
+            sender.join(max(deadline - time.monotonic(), 0))
 
-    def _start_couriers(self, targets: Iterable[Target]) -> None:
+    def _start_senders(self, targets: Iterable[Target]) -> None:
         for target in targets:
             work = (target, self._queues[target.name])
             # A target that hangs must not keep the process alive.
-            courier = threading.Thread(target=self._deliver, args=work, daemon=True)
-            self._couriers.append(courier)
-            courier.start()
+            sender = threading.Thread(target=self._deliver, args=work, daemon=True)
+            self._senders.append(sender)
+            sender.start()
 
     def _deliver(self, target: Target, queue: dict[int, Message]) -> None:
         def dismissed() -> bool:
@@ -225,7 +227,7 @@ class Outbox:
 
     def _send(self, target: Target, queue: dict[int, Message], batch: list[Message]) -> str | None:
         notices = [message.notice() for message in batch]
-        notice = summarise(notices) if len(batch) > 1 else notices[0]
+        notice = combine(notices, self.overheating) if len(batch) > 1 else notices[0]
         error = _attempt(target, notice)
         state = MessageState.WAITING if error else MessageState.SENT
         with self._wake:

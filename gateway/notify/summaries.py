@@ -1,6 +1,6 @@
 """Messages about many things at once: a backlog, and the daily digest."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from gateway.clock.times import DAY
@@ -31,7 +31,7 @@ class DigestContent(NamedTuple):
     batches: Sequence[str] = ()
 
 
-def summarise(backlog: Sequence[Notice]) -> Notice:
+def combine(backlog: Sequence[Notice], overheating: Container[int | None]) -> Notice:
     """One notice for these, which are oldest first. What is still open leads, the gravest first."""
     stories: dict[object, list[Notice]] = {}
     for notice in backlog:
@@ -39,7 +39,7 @@ def summarise(backlog: Sequence[Notice]) -> Notice:
         stories.setdefault(key, []).append(notice)
     newest = [story[-1] for story in stories.values()]
     critical = [notice for notice in newest if notice.tone == Severity.CRITICAL]
-    critical.sort(key=lambda notice: not notice.title.endswith("overheating"))
+    critical.sort(key=lambda notice: notice.incident_id not in overheating)
     pressing = critical + [notice for notice in newest if notice.tone == Severity.WARNING]
     over = [_whole(story) for story in stories.values() if story[-1].tone == RECOVERY]
     others = [notice.body for notice in newest if notice.tone in (Severity.INFO, DIGEST)]
@@ -65,7 +65,7 @@ def digest(day: DigestContent, now: float, voice: MessageRenderer) -> Notice:
         lines.append(f"Open but snoozed: {day.snoozed}.")
     # The gravest first, since a service may cut the message short.
     for incident in sorted(day.still_open, key=lambda i: (-i.severity.rank, not i.is_overheating)):
-        lines.append(f"Open: {voice.stamped(incident.summary, incident, incident.opened)}")
+        lines.append(f"Open: {voice.with_reference(incident.summary, incident, incident.opened)}")
     lines += day.batches
     # A battery that has an incident is spoken of there.
     warned = {incident.node for incident in day.still_open if incident.kind is Kind.BATTERY}

@@ -32,10 +32,6 @@ class Quantity:
         digits = (2 if self.unit == "V" else 1) + more_digits
         return f"{value:z.{digits}f}" if self.accuracy else f"{value:.{4 + more_digits}g}"
 
-    def format_difference(self, difference: float) -> str:
-        """Without its space a temperature is a difference, which converts to °F in another way."""
-        return self.format(difference).replace(f" {CELSIUS}", CELSIUS)
-
 
 STANDARD = {
     quantity.name: quantity

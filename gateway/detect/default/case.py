@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from gateway.clock.times import DAY, HOUR
 from gateway.detect.default.tally import Tally
+from gateway.detect.statements import Sentence
 from gateway.detect.verdict import Finding, Flag, Kind, Severity, Verdict
 
 # A fault that fades is kept in mind for half its length; if it has lasted, through a calm night.
@@ -35,7 +36,7 @@ class Aspect(StrEnum):
 @dataclass(slots=True)
 class ChannelFault:
     kind: Kind
-    evidence: str
+    evidence: Sentence
     since: float
     severity: Severity = Severity.WARNING
     # How far the readings lie from the truth, where that is known, and the level before.

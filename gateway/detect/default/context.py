@@ -12,6 +12,7 @@ from gateway.detect.default.memory import Memory
 from gateway.detect.default.relations import NEIGHBOURS, Relation
 from gateway.detect.default.track import Track
 from gateway.detect.detector import Farm
+from gateway.detect.statements import Difference
 from gateway.sensors.quantities import Quantity
 
 AIR, HUMIDITY = "air_temperature", "relative_humidity"
@@ -172,5 +173,5 @@ class Channel:
         """Whether what was learned of this channel at that time still holds."""
         return self.track.born <= time and self.memory.relearned <= time
 
-    def amount(self, difference: float) -> str:
-        return self.quantity.format_difference(abs(difference))
+    def amount(self, difference: float) -> Difference:
+        return Difference(self.quantity.name, abs(difference))

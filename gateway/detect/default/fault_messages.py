@@ -1,6 +1,7 @@
-"""Each fault in the operator's words and units."""
+"""Each fault, with the statement that tells the operator of it."""
 
-from gateway.clock.times import HOUR, describe_duration
+from gateway.clock.times import HOUR
+from gateway.detect import finding_statements as say
 from gateway.detect.default.case import ChannelFault
 from gateway.detect.default.context import MOISTURE, SHARE_OF_RANGE, Channel
 from gateway.detect.default.evidence.departure import distance, fall_of_day
@@ -11,6 +12,7 @@ from gateway.detect.default.evidence.stillness import moved_meanwhile
 from gateway.detect.default.memory import Leap, RepeatRun
 from gateway.detect.default.physics.dead import POWER_ON
 from gateway.detect.default.physics.exposure import last_day
+from gateway.detect.statements import Duration, Measured, Statement
 from gateway.detect.verdict import Finding, Kind, Severity
 
 # In per cent: a moisture probe in the air reads less.
@@ -32,47 +34,41 @@ def _others(count: float) -> str:
 
 def shifted(channel: Channel, leap: Leap, sequel: Sequel, shift: float) -> ChannelFault:
     amount = channel.amount(shift)
-    denied = sequel.witnesses and sequel.shared < 0.4
-    alone = f", while {_others(sequel.witnesses)} did not" if denied else ""
     if channel.quantity.name == MOISTURE and leap.before + shift < DRY_AS_AIR < -2 * shift:
-        kind, evidence = Kind.DISLODGED, f"fell {amount} at once, to what a probe reads in the air"
+        kind, evidence = Kind.DISLODGED, say.DRY_AS_AIR(amount=amount)
     elif leap.gradual or abs(shift) > 1.5 * abs(leap.size):
         moved = "rose" if shift > 0 else "fell"
-        kind, evidence = Kind.UNUSUAL, f"{moved} {amount} faster than it has been seen to move"
+        kind, evidence = Kind.UNUSUAL, say.TOO_FAST(moved=moved, amount=amount)
     else:
-        direction = "up" if shift > 0 else "down"
-        kind, evidence = Kind.OFFSET, f"jumped {direction} {amount} between two readings"
-    return _level_fault(channel, kind, evidence + alone, leap.time, shift)
+        kind, evidence = Kind.OFFSET, _jumped(channel, shift)
+    if sequel.witnesses and sequel.shared < 0.4:
+        evidence = say.ALONE(what=evidence, others=_others(sequel.witnesses))
+    return _level_fault(channel, kind, evidence, leap.time, shift)
+
+
+def _jumped(channel: Channel, shift: float) -> Statement:
+    return say.JUMPED(way="up" if shift > 0 else "down", amount=channel.amount(shift))
 
 
 def jumped_back(channel: Channel, leap: Leap, shift: float) -> ChannelFault:
-    evidence = (
-        f"jumped {'up' if shift > 0 else 'down'} {channel.amount(shift)} between two readings, "
-        "back into line, so the readings before were probably wrong"
-    )
+    evidence = say.JUMPED_BACK(jump=_jumped(channel, shift))
     return _level_fault(channel, Kind.OFFSET, evidence, leap.time, shift)
 
 
 def out_of_the_pile(channel: Channel, leap: Leap, shift: float) -> ChannelFault:
-    level = channel.quantity.format(leap.before + shift)
-    evidence = f"fell {channel.amount(shift)} to {level}, as when a probe is pulled out of its pile"
+    level = Measured(channel.quantity.name, leap.before + shift)
+    evidence = say.OUT_OF_PILE(amount=channel.amount(shift), value=level)
     return _level_fault(channel, Kind.DISLODGED, evidence, leap.time, shift)
 
 
 def out_of_the_soil(channel: Channel, hour: int) -> ChannelFault:
     swing, usual = span(last_day(channel, hour)), channel.habits.swing if channel.habits else 0.0
-    evidence = (
-        f"swung {channel.amount(swing)} in a day where {channel.amount(usual)} was usual, "
-        "as when a probe is pulled out of the soil"
-    )
+    evidence = say.OUT_OF_SOIL(amount=channel.amount(swing), usual=channel.amount(usual))
     return ChannelFault(Kind.DISLODGED, evidence, (hour - 24) * HOUR)
 
 
 def fallen(channel: Channel, hour: int) -> ChannelFault:
-    evidence = (
-        f"has moved only {channel.amount(span(last_day(channel, hour)))} in a day and no longer "
-        "stirs with its neighbours, as when a logger has fallen into the snow"
-    )
+    evidence = say.FALLEN(amount=channel.amount(span(last_day(channel, hour))))
     return ChannelFault(Kind.DISLODGED, evidence, (hour - 24) * HOUR)
 
 
@@ -81,13 +77,14 @@ def drifted(channel: Channel, hour: int) -> ChannelFault:
     since = max(standing.apart_since, hour - 24) * HOUR
     if channel.quantity.name == MOISTURE:
         error, since = -fall_of_day(channel, hour), (hour - 12) * HOUR
-        evidence = f"fell {channel.amount(error)} in a day, unlike the way this soil dries"
+        evidence = say.DRIED(amount=channel.amount(error))
     else:
         source = ("its usual day suggests", "its neighbour suggests", "its neighbours suggest")
-        evidence = (
-            f"is {channel.amount(error)} {'above' if error > 0 else 'below'} what "
-            f"{source[min(standing.witnesses, 2)]}, and has been out of line for "
-            f"{describe_duration((hour + 1 - standing.apart_since) * HOUR)}"
+        evidence = say.OUT_OF_LINE(
+            amount=channel.amount(error),
+            side="above" if error > 0 else "below",
+            source=source[min(standing.witnesses, 2)],
+            lasted=Duration((hour + 1 - standing.apart_since) * HOUR),
         )
     leapt, size, _ = channel.memory.stayed
     stepped = error and abs(leapt - since) <= 2 * HOUR and size / error > 0.6
@@ -95,35 +92,27 @@ def drifted(channel: Channel, hour: int) -> ChannelFault:
 
 
 def lagging(channel: Channel, hour: int) -> ChannelFault:
-    evidence = (
-        "follows changes far more slowly than it used to, as if it were covered, and has moved "
-        f"only {channel.amount(span(channel.track.between((hour - 7) * HOUR, (hour + 1) * HOUR)))} "
-        "in 8 hours"
-    )
+    moved = span(channel.track.between((hour - 7) * HOUR, (hour + 1) * HOUR))
+    evidence = say.LAGGING(amount=channel.amount(moved))
     return _level_fault(channel, Kind.DRIFT, evidence, (hour - 6) * HOUR, 0.0)
 
 
 def noisy(channel: Channel, jitter: Jitter) -> ChannelFault:
     track = channel.track
-    evidence = (
-        f"jitters by about {channel.amount(jitter.accuracies * channel.accuracy / 1.4)} from one "
-        f"reading to the next, {jitter.to_usual:.0f} times as much as is usual at this time of day"
-    )
+    amount = channel.amount(jitter.accuracies * channel.accuracy / 1.4)
+    evidence = say.JITTERS(amount=amount, times=jitter.to_usual)
     return ChannelFault(Kind.NOISE, evidence, track.times[-1] - 12 * track.period)
 
 
 def stuck(channel: Channel, run: RepeatRun) -> ChannelFault:
-    evidence = f"has not changed for {describe_duration(run.until - run.since)}"
-    evidence += _while_others_moved(channel, run) or ", far longer than a working probe would here"
+    meanwhile = _while_others_moved(channel, run) or say.TOO_LONG()
+    evidence = say.STUCK(lasted=Duration(run.until - run.since), meanwhile=meanwhile)
     return ChannelFault(Kind.STUCK, evidence, run.since)
 
 
 def was_stuck(channel: Channel, run: RepeatRun, jump: float) -> Finding:
-    evidence = (
-        f"did not change for {describe_duration(run.until - run.since)}"
-        f"{_while_others_moved(channel, run)}, and then jumped {channel.amount(jump)}, "
-        "so it was probably stuck"
-    )
+    lasted, meanwhile = Duration(run.until - run.since), _while_others_moved(channel, run)
+    evidence = say.WAS_STUCK(lasted=lasted, meanwhile=meanwhile, amount=channel.amount(jump))
     return Finding(Kind.STUCK, Severity.WARNING, evidence)
 
 
@@ -131,18 +120,18 @@ def _while_others_moved(channel: Channel, run: RepeatRun) -> str:
     moved = [far for _, far in moved_meanwhile(channel, run)]
     if not middle(moved) >= channel.accuracy:
         return ""
-    return f" while {_others(len(moved))} moved {channel.amount(middle(moved))}"
+    return say.OTHERS_MOVED(others=_others(len(moved)), amount=channel.amount(middle(moved)))
 
 
 def spiking(channel: Channel, size: float) -> ChannelFault:
     times = channel.case.spikes
-    within = describe_duration(times[-1] - times[0] + channel.track.period)
-    evidence = f"leapt by about {channel.amount(size)} and back, {len(times)} times in {within}"
+    within = Duration(times[-1] - times[0] + channel.track.period)
+    evidence = say.SPIKING(amount=channel.amount(size), times=len(times), within=within)
     return ChannelFault(Kind.SPIKE, evidence, times[0])
 
 
 def loose(channel: Channel, size: float) -> ChannelFault:
-    evidence = f"has leapt to and fro more than once, by up to {channel.amount(size)}"
+    evidence = say.LOOSE(amount=channel.amount(size))
     return ChannelFault(Kind.SPIKE, evidence, channel.track.times[-1] - 12 * channel.track.period)
 
 
@@ -152,5 +141,5 @@ def dead_kind(value: float) -> Kind:
 
 
 def dead(channel: Channel, value: float) -> ChannelFault:
-    evidence = f"reads exactly {channel.quantity.format(abs(value))}, as a dead probe does"
+    evidence = say.DEAD(value=Measured(channel.quantity.name, abs(value)))
     return ChannelFault(dead_kind(value), evidence, channel.case.dead_since, Severity.CRITICAL)

@@ -8,9 +8,11 @@ from typing import ClassVar, Generic, TypeVar
 
 from pydantic import BaseModel
 
+from gateway.detect import finding_statements as say
 from gateway.detect.detector import Detector, Farm
 from gateway.detect.methods.arrays import TINY
 from gateway.detect.serialise import dump, load
+from gateway.detect.statements import Measured, Sentence
 from gateway.detect.verdict import GOOD, UNKNOWN, Finding, Flag, Kind, Severity, Verdict
 from gateway.sensors.quantities import BATTERY, quantity_of
 from gateway.sensors.samples import Sample
@@ -63,7 +65,7 @@ class FlagHistory:
 
     bits: int = 0
     kind: Kind = Kind.UNUSUAL
-    evidence: str = ""
+    evidence: Sentence = ""
 
 
 S = TypeVar("S", bound=Stream)
@@ -197,7 +199,7 @@ class LiveMethod(Detector, Generic[S]):
         flagged = tally.bits.bit_count()
         if flagged < ENOUGH:
             return verdict._replace(finding=None)
-        evidence = f"{tally.evidence}; {flagged} of the last {LOOK_BACK} readings were flagged"
+        evidence = say.OFTEN_FLAGGED(what=tally.evidence, flagged=flagged, readings=LOOK_BACK)
         return verdict._replace(finding=Finding(tally.kind, Severity.WARNING, evidence))
 
 
@@ -211,8 +213,8 @@ def suspect(
 def unexpected(
     channel: str, value: float, expected: float, margin: float | None = None, by: str = ""
 ) -> Verdict:
-    show = quantity_of(channel).format
-    evidence = f"read {show(value)} where {by or 'its past readings'} suggest {show(expected)}"
+    read, usual = Measured(channel, value), Measured(channel, expected)
+    evidence = say.UNEXPECTED(value=read, source=by or "its past readings", expected=usual)
     return suspect(Kind.UNUSUAL, evidence, expected, margin)
 
 

@@ -8,14 +8,15 @@ from functools import partial
 import numpy as np
 
 from gateway.clock.times import DAY
+from gateway.detect import finding_statements as say
 from gateway.detect.detector import Farm
 from gateway.detect.methods.arrays import Floats
 from gateway.detect.published.live import noise_floor, suspect
 from gateway.detect.published.options import Schedule
 from gateway.detect.published.trained import CAPACITY, TrainedMethod, TrainedStream
 from gateway.detect.published.vector_buffer import VectorBuffer
+from gateway.detect.statements import Difference
 from gateway.detect.verdict import GOOD, Kind, Verdict
-from gateway.sensors.quantities import quantity_of
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,11 @@ class LiveRules(TrainedMethod[Thresholds]):
         self, model: Thresholds, stream: TrainedStream, features: Floats
     ) -> Sequence[Verdict]:
         step, deviation = features.tolist()
-        show = quantity_of(stream.channels[0]).format
+        amount = partial(Difference, stream.channels[0])
         if self._short and step > model.step:
-            evidence = f"jumped {show(step)} where its largest normal step is {show(model.step)}"
+            evidence = say.LARGE_STEP(amount=amount(step), usual=amount(model.step))
             return [suspect(Kind.SPIKE, evidence, stream.recent[-2][0], model.step)]
         if self._noise and deviation > model.deviation:
-            evidence = f"varied by {show(deviation)} where up to {show(model.deviation)} is normal"
+            evidence = say.VARIED(amount=amount(deviation), usual=amount(model.deviation))
             return [suspect(Kind.NOISE, evidence)]
         return [GOOD]

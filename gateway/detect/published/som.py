@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from gateway.detect import finding_statements as say
 from gateway.detect.detector import Farm
 from gateway.detect.methods.arrays import Floats
 from gateway.detect.methods.som_decision import SomDecision
@@ -12,8 +13,8 @@ from gateway.detect.methods.wavelets import Transform
 from gateway.detect.published.live import noise_floor, suspect, unexpected
 from gateway.detect.published.options import MapSettings
 from gateway.detect.published.trained import TrainedMethod, TrainedStream
+from gateway.detect.statements import Difference
 from gateway.detect.verdict import GOOD, Kind, Verdict
-from gateway.sensors.quantities import quantity_of
 
 
 class LiveSom(TrainedMethod[SomDecision]):
@@ -67,5 +68,5 @@ def explain_coefficient(stream: TrainedStream, index: int, taps: Floats, usual: 
     gain = float(taps.sum())
     if gain > 0.5:
         return unexpected(channel, values[-1], usual / gain)
-    swing = quantity_of(channel).format_difference(max(values) - min(values))
-    return suspect(Kind.SPIKE, f"moved {swing} within {len(values)} readings, unlike its habit")
+    swing = Difference(channel, max(values) - min(values))
+    return suspect(Kind.SPIKE, say.SWUNG(amount=swing, readings=len(values)))

@@ -1,5 +1,6 @@
 """Real events that are worth a note."""
 
+from gateway.detect import finding_statements as say
 from gateway.detect.default.context import AIR, MOISTURE, Channel
 from gateway.detect.default.evidence.departure import ORDINARY
 from gateway.detect.verdict import Finding, Kind, Severity
@@ -9,17 +10,13 @@ WETTING, WEATHER = 2.0, 10.0
 # A day this many deviations from the usual one, with the neighbours alike, is weather.
 UNSEASONAL = 3.0
 
-_CAUSES = {
-    Kind.WETTING: "as after rain or irrigation",
-    Kind.TURNING: "as when a pile is turned",
-    Kind.WEATHER: "as the weather changed",
-}
-SNOW = Finding(Kind.SNOW, Severity.INFO, "has been almost still below freezing, as under snow")
+_STEPS = {Kind.WETTING: say.WETTED, Kind.TURNING: say.TURNED, Kind.WEATHER: say.WEATHER_CHANGED}
+SNOW = Finding(Kind.SNOW, Severity.INFO, say.UNDER_SNOW())
 
 
 def event(channel: Channel, kind: Kind, shift: float) -> Finding:
-    moved = f"{'rose' if shift > 0 else 'fell'} {channel.amount(shift)}"
-    return Finding(kind, Severity.INFO, f"{moved}, {_CAUSES[kind]}")
+    evidence = _STEPS[kind](moved="rose" if shift > 0 else "fell", amount=channel.amount(shift))
+    return Finding(kind, Severity.INFO, evidence)
 
 
 def event_of_hour(channel: Channel, hour: int) -> Finding | None:
@@ -36,6 +33,6 @@ def event_of_hour(channel: Channel, hour: int) -> Finding | None:
         and abs(standing.anomaly) > UNSEASONAL * standing.anomaly_spread
     ):
         side = "higher" if change > 0 else "lower"
-        evidence = f"is {channel.amount(change)} {side} than this time yesterday, at several nodes"
+        evidence = say.UNLIKE_YESTERDAY(amount=channel.amount(change), side=side)
         return Finding(Kind.WEATHER, Severity.INFO, evidence)
     return None

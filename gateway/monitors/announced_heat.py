@@ -1,0 +1,50 @@
+"""What has been said of an overheating pile, and when it is worth saying again."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from gateway.clock.times import HOUR
+from gateway.monitors.probe_heat import Alarm, ProbeHeat
+
+# Everybody is told again when the pile is this much hotter, even if they have acknowledged.
+WORSE_BY = 20.0
+# A probe that comes and goes is news only this often.
+SAME_LOSS = 6 * HOUR
+
+
+@dataclass(slots=True)
+class AnnouncedHeat:
+    peak: float
+    highest: float
+    standing: str = ""
+    value: float = 0.0
+    # When each probe was last known to be lost, for each reason.
+    doubts: dict[str, float] = field(default_factory=dict)
+    # When a reading last showed heat above the level.
+    burning: float | None = None
+
+    def worsens(
+        self,
+        now: float,
+        probes: Sequence[tuple[ProbeHeat, Alarm]],
+        fire: float,
+        hot: ProbeHeat | None,
+    ) -> bool:
+        """Take the pile as it is now. `hot` has just shown heat above the level."""
+        peak = max(alarm.peak for _, alarm in probes)
+        if worse := peak >= self.peak + WORSE_BY or self.peak <= fire < peak:
+            self.peak = peak
+        lost = {f"{p.node}/{alarm.doubt}" for p, alarm in probes if alarm.doubt and alarm.is_grave}
+        worse |= any(abs(now - self.doubts.get(loss, -math.inf)) > SAME_LOSS for loss in lost)
+        self.doubts.update(dict.fromkeys(lost, now))
+        if hot and self.burning is not None:
+            # An incident may stand open for months, acknowledged, for want of a lost probe.
+            worse |= abs(now - self.burning) > max(SAME_LOSS, 2.5 * hot.wait)
+        if hot or self.burning is None:
+            self.burning = now
+        return worse
+
+    def shift(self, seconds: float) -> None:
+        self.doubts = {loss: time + seconds for loss, time in self.doubts.items()}
+        self.burning = self.burning and self.burning + seconds
