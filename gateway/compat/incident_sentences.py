@@ -3,11 +3,29 @@
 import re
 from collections.abc import Sequence
 
+from gateway.detect.statements import Statement, reworded
 from gateway.incidents.book import Incident
 from gateway.notify.messages import MessageRenderer, Notice
 from gateway.notify.summaries import combine
 from gateway.sensors.quantities import CELSIUS, Quantity
-from gateway.sensors.shown_units import show_sentence
+from gateway.sensors.units import TemperatureUnit
+
+_TEMPERATURE = re.compile(r"(-?\d+\.\d\d?)( ?)°C")
+
+
+def show_sentence(sentence: str, unit: TemperatureUnit) -> str:
+    """The place that plain text starts with is a name, and is kept."""
+    if isinstance(sentence, Statement):
+        return reworded(sentence, unit)
+
+    def convert(match: re.Match[str]) -> str:
+        number, is_difference = float(match[1]), not match[2]
+        if unit == "F":
+            number = number * 1.8 + (0 if is_difference else 32)
+        return f"{number:z.1f} °{unit}"
+
+    start = sentence.find(": ") + 1
+    return sentence[:start] + _TEMPERATURE.sub(convert, sentence[start:])
 
 
 def format_difference(self: Quantity, difference: float) -> str:

@@ -6,7 +6,6 @@ from gateway.config.places import Places
 from gateway.detect.statements import Measured, Statement, reworded
 from gateway.incidents.book import Incident
 from gateway.incidents.names import Name
-from gateway.sensors.shown_units import show_sentence
 from gateway.sensors.units import TemperatureUnit
 
 
@@ -24,8 +23,6 @@ def shown(incident: Incident, places: Places, unit: TemperatureUnit = "C") -> In
 
 def worded(text: str, places: Places, unit: TemperatureUnit = "C") -> str:
     """A statement in today's names. Plain text stays as it is."""
-    if not isinstance(text, Statement):
-        return show_sentence(text, unit)
     return reworded(text, unit, lambda part: part.today(places) if isinstance(part, Name) else part)
 
 

@@ -72,16 +72,16 @@ class BatteryMonitor:
         needed = ANALOGUE_VOLTS if self._analogue.get(node) else 0.0
         return max(self._settings.empty_volts, needed)
 
-    def doubts(self, node: str, times: Sequence[float]) -> bool:
+    def had_low_supply(self, node: str, times: Sequence[float]) -> bool:
         """Whether the supply was too low for the node's analogue probes at some of these times."""
         spells = self._low_spells.get(node)
         if not spells or not self._analogue.get(node):
             return False
         return any(start <= times[-1] and times[0] < end for start, end in spells)
 
-    def doubt(self, sample: Sample, verdicts: Sequence[_Judged]) -> Sequence[_Judged]:
-        """Such readings are suspect at best."""
-        if not self.doubts(sample.node, (sample.time,)):
+    def flag_low_supply(self, sample: Sample, verdicts: Sequence[_Judged]) -> Sequence[_Judged]:
+        """An analogue probe's readings on a low supply are suspect at best."""
+        if not self.had_low_supply(sample.node, (sample.time,)):
             return verdicts
         # A mote's description of itself may be older than a probe's present name.
         analogue = set(self._analogue[sample.node])

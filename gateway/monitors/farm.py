@@ -111,10 +111,10 @@ class FarmMonitors:
                 check = monitor.check if verdict else monitor.check_late
                 check(now, node, reading.channel, time, reading.value)
 
-    def minds(self, node: str, time: float, reading: Reading) -> bool:
+    def could_alert(self, node: str, time: float, reading: Reading) -> bool:
         """Whether a late reading could raise an incident."""
         asked = node, reading.channel, time, reading.value
-        return self.overheating.minds(*asked) or self.limits.minds(*asked)
+        return self.overheating.could_alert(*asked) or self.limits.could_alert(*asked)
 
     def review(self, now: float, sample: Sample, verdicts: Sequence[Verdict | None]) -> None:
         """Take a judged sample, with None for a late reading. `now` is the newest time known."""

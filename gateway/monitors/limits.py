@@ -77,7 +77,7 @@ class LimitMonitor:
         for side in _SIDES:
             self._check_side(now, node, channel, value, side, limits)
 
-    def minds(self, node: str, channel: str, time: float, value: float) -> bool:
+    def could_alert(self, node: str, channel: str, time: float, value: float) -> bool:
         limits = self._limits_on(node, channel, self._places.zone_at(node, time))
         return any(_excess(limit, side, value) > 0 for limit in limits for side in _SIDES)
 

@@ -64,7 +64,7 @@ class OverheatingMonitor:
         renamed = self._places.labels.probes.get(node)
         return self.covers[key] or bool(renamed and self.covers[renamed.get(key, key)])
 
-    def minds(self, node: str, channel: str, time: float, value: float) -> bool:
+    def could_alert(self, node: str, channel: str, time: float, value: float) -> bool:
         zone = self._places.zone_id_at(node, time)
         return self.is_compost(node, channel) and value > self._level(zone)
 

@@ -77,6 +77,7 @@ class Alarm:
     passed: bool = False
     # Only late readings have shown the heat.
     late: bool = False
+    # Why the probe no longer shows what the pile does.
     doubt: ProbeLossReason | None = None
     cool_since: float = 0.0
     cool_readings: int = 0

@@ -104,7 +104,7 @@ class Dispatcher:
     def link_to(self, console: str) -> None:
         self._renderer = replace(self._renderer, console=console)
 
-    def heed(
+    def set_snoozed_and_acknowledged(
         self, snoozes: Iterable[tuple[str, str, float]], acknowledged: Collection[int]
     ) -> None:
         if self._clock:

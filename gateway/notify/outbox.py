@@ -120,7 +120,7 @@ class Outbox:
                 if backlog:
                     self._backlog.add(message.id)
 
-    def spare(self, sent: Iterable[Message], until: float) -> None:
+    def suppress_duplicates(self, sent: Iterable[Message], until: float) -> None:
         """What happened up to that time is gone through again; these need not be sent twice."""
         self._already_sent = Counter((message.target, message.title) for message in sent)
         self._already_sent_until = until

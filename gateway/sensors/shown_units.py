@@ -1,10 +1,4 @@
-"""Temperatures in the operator's unit. Everything is stored in °C.
-
-In a stored sentence, `Quantity.format` writes a temperature as "70.2 °C", and
-`Quantity.format_difference` writes a difference without the space, as "7.6°C".
-"""
-
-import re
+"""Temperatures in the operator's unit. Everything is stored in °C."""
 
 from gateway.sensors.quantities import CELSIUS, quantity_of
 from gateway.sensors.units import TemperatureUnit
@@ -12,7 +6,6 @@ from gateway.sensors.units import TemperatureUnit
 _DEGREE = 1.8
 _FREEZING = 32.0
 _MOST_DIGITS = 7
-_IN_A_SENTENCE = re.compile(r"(-?\d+\.\d\d?)( ?)°C")
 
 
 def _converts(channel: str, unit: TemperatureUnit) -> bool:
@@ -54,16 +47,3 @@ def show_beside(channel: str, value: float, other: float | None, unit: Temperatu
 def show_difference(channel: str, difference: float, unit: TemperatureUnit) -> str:
     number = quantity_of(channel).number(difference_to_shown(channel, difference, unit))
     return f"{number} {symbol(channel, unit)}".rstrip()
-
-
-def show_sentence(sentence: str, unit: TemperatureUnit) -> str:
-    """An incident's summary or ending. The place that it starts with is a name, and is kept."""
-
-    def convert(match: re.Match[str]) -> str:
-        number, is_difference = float(match[1]), not match[2]
-        if unit == "F":
-            number = number * _DEGREE + (0 if is_difference else _FREEZING)
-        return f"{number:z.1f} °{unit}"
-
-    start = sentence.find(": ") + 1
-    return sentence[:start] + _IN_A_SENTENCE.sub(convert, sentence[start:])

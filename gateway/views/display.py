@@ -2,16 +2,15 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 from gateway.clock.times import DAY, HOUR, MINUTE
 from gateway.config import Config
 from gateway.config.places import Places
 from gateway.sensors import shown_units
-from gateway.sensors.quantities import Quantity, quantity_of
-from gateway.sensors.units import TemperatureUnit
+from gateway.sensors.quantities import quantity_of
 
 NOTHING = "–"
 _TEMPERATURE = "compost_temperature"
@@ -36,8 +35,7 @@ class Display:
     def value(self, channel: str, value: float | None) -> str:
         if value is None:
             return NOTHING
-        unit = self.config.temperature_unit
-        return _shown_quantity(channel, unit).format(shown_units.to_shown(channel, value, unit))
+        return shown_units.show_value(channel, value, self.config.temperature_unit)
 
     def difference(self, channel: str, difference: float) -> str:
         return shown_units.show_difference(channel, difference, self.config.temperature_unit)
@@ -50,9 +48,7 @@ class Display:
 
     def sentence(self, text: str) -> str:
         """With each number held to its unit, so that a narrow page cannot part them."""
-        return _BEFORE_A_UNIT.sub(
-            "\N{NO-BREAK SPACE}", shown_units.show_sentence(text, self.config.temperature_unit)
-        )
+        return _BEFORE_A_UNIT.sub("\N{NO-BREAK SPACE}", text)
 
     def local(self, time: float) -> datetime:
         return datetime.fromtimestamp(time, self.config.timezone)
@@ -85,11 +81,6 @@ class Display:
     def days(self, hours: float) -> str:
         """Rounded down, so that a batch never seems to have days that it lacks."""
         return f"{math.floor(hours / 2.4 + 1e-6) / 10:.1f}"
-
-
-@lru_cache(maxsize=1024)
-def _shown_quantity(channel: str, unit: TemperatureUnit) -> Quantity:
-    return replace(quantity_of(channel), unit=shown_units.symbol(channel, unit))
 
 
 def sentence_case(text: str) -> str:

@@ -6,7 +6,7 @@ from gateway.errors import MotewatchError
 from gateway.notify import outbox as outbox_module
 from gateway.notify.messages import Notice
 from gateway.notify.outbox import Outbox
-from gateway.notify.summaries import summarise
+from gateway.notify.summaries import combine
 from gateway.notify.targets import Target
 from gateway.store.changes import Changes
 from gateway.store.recovery.outbox import open_outbox
@@ -125,7 +125,7 @@ def test_a_refused_summary_gives_way_to_its_parts(send, phone):
 
 def test_a_long_summary_is_cut_and_says_so():
     backlog = [Notice(n, START, "warning", "t", "x" * 93) for n in range(1, 500)]
-    body = summarise([*backlog, Notice(500, START, "critical", "t", "Fire.")]).body
+    body = combine([*backlog, Notice(500, START, "critical", "t", "Fire.")], ()).body
     assert body.startswith("Open: Fire.")
     assert body.endswith("And 470 more; see the console.")
 
