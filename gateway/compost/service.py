@@ -1,8 +1,10 @@
 """Follows the running batches, and tells the operator how they stand."""
 
 import math
+import threading
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -17,8 +19,9 @@ from gateway.config import Config
 from gateway.detect.verdict import Finding, Kind, Severity
 from gateway.incidents.book import IncidentBook
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import IntervalTimer, Service
+from gateway.pipeline.services import IntervalTimer, QuietService
 from gateway.store import schema
+from gateway.store.changes import Changes
 from gateway.store.database import Database, StoreError
 from gateway.store.farm import batches
 from gateway.store.farm.batches import Batch
@@ -38,7 +41,7 @@ class _Survey(NamedTuple):
     failed: list[Batch]
 
 
-class BatchService(Service):
+class BatchService(QuietService):
     """Records are worked out on a thread of its own, since a long batch has many readings."""
 
     def __init__(self, database: Database) -> None:
@@ -48,25 +51,37 @@ class BatchService(Service):
         self._looks = IntervalTimer(1.0)
         self._looks.put_off(0)
         self._surveyed, self._seen = -math.inf, object()
-        self._began = 0.0
+        self._began = self._took = 0.0
+        # Set when there may be something new to see.
+        self._news = threading.Event()
+        self._config: Config | None = None
+        self._listening = ExitStack()
         self._told: set[str] = set()
         self._causes: dict[str, frozenset[object]] = {}
 
     def start(self, pipeline: Pipeline) -> None:
+        self._listening.enter_context(self._database.listening(self._news.set))
         self._worker.submit(self._keep_finished, pipeline.config)
 
     def turn(self, pipeline: Pipeline, now: float) -> None:
         if self._survey is None:
-            if self._looks.due():
-                self._began = time.monotonic()
+            if (self._news.is_set() or pipeline.config is not self._config) and self._looks.due():
+                self._news.clear()
+                self._began, self._config = time.monotonic(), pipeline.config
                 self._survey = self._worker.submit(self._look, pipeline.config, now)
+                self._survey.add_done_callback(self._note_done)
         elif self._survey.done():
             survey, self._survey = self._survey, None
-            self._looks.put_off(max(1.0, 4 * (time.monotonic() - self._began)))
+            self._looks.put_off(max(0.5, 4 * self._took))
             if found := survey.result():
                 self.tell(pipeline, found, now)
 
+    def committed(self, changes: Changes) -> None:
+        if any(abs(heard - self._surveyed) >= _ROUND for heard in changes.sources.values()):
+            self._news.set()
+
     def stop(self) -> None:
+        self._listening.close()
         self._worker.shutdown(cancel_futures=True)
 
     def survey(self, config: Config, now: float) -> _Survey:
@@ -111,6 +126,11 @@ class BatchService(Service):
                 for b, r in survey.records
             }
         )
+
+    def _note_done(self, survey: Future[_Survey | None]) -> None:
+        self._took = time.monotonic() - self._began
+        if not survey.cancelled() and not survey.exception() and survey.result():
+            self._database.wake()
 
     def _look(self, config: Config, now: float) -> _Survey | None:
         """Each round, or when the operator has changed something."""

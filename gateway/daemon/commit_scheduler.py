@@ -38,6 +38,7 @@ class CommitScheduler:
         # Or a gateway that never lasts an hour would have more to catch up with at each start.
         self._detector_checkpoints.put_off(5 * MINUTE)
         self._unwritable_since: float | None = None
+        self._last_was_empty = False
 
     def serve_requests(self, now: float) -> None:
         """At once, with a commit at the next turn; or as soon as the database can be written."""
@@ -62,6 +63,11 @@ class CommitScheduler:
 
     def seconds_to_commit(self) -> float:
         return self._commits.seconds_left()
+
+    @property
+    def is_idle(self) -> bool:
+        """Nothing waits to be stored, and no message of the last commit can be on its way."""
+        return self._last_was_empty and not self._pipeline.changes
 
     def finish(self) -> None:
         changes = self._pipeline.changes
@@ -88,7 +94,7 @@ class CommitScheduler:
             # Trying takes longer as more is held, and must leave time for reading.
             self._commits.put_off(max(RETRY_SECONDS, 10 * (time.thread_time() - began)))
             return None
-        self._unwritable_since = None
+        self._unwritable_since, self._last_was_empty = None, not changes
         pipeline.book.close(now, STORE_TOPIC, "Readings are being stored again.")
         return changes
 

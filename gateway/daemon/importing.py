@@ -10,7 +10,7 @@ import structlog
 from gateway.clock.times import DAY, MINUTE
 from gateway.imports.worker import Halted, Listener, Worker
 from gateway.pipeline import Pipeline, sample_batches
-from gateway.pipeline.services import Service, ServiceContext
+from gateway.pipeline.services import QuietService, ServiceContext, WorkerThread
 from gateway.sensors.samples import Reading, Sample
 from gateway.store.changes import Changes
 from gateway.store.errors import StoreError
@@ -18,6 +18,7 @@ from gateway.store.importing.nodes import NodeChange
 
 log = structlog.get_logger()
 
+# Before another try, when the database could not be used.
 POLL_SECONDS = 0.5
 # A pile that overheated this recently may be on fire now. Anything older is history.
 RECENT = DAY
@@ -25,12 +26,13 @@ _READINGS_A_TURN = 2000
 _FOLLOWED = "imports.followed"
 
 
-class ImportService(Service, Listener):
+class ImportService(QuietService, Listener):
     def __init__(self, surroundings: ServiceContext) -> None:
         self._config, self._clock = surroundings.config, surroundings.clock
-        self._halt = threading.Event()
+        self._database = surroundings.database
+        self._thread = WorkerThread("imports", self._database, self._take_next)
+        self._halt = self._thread.stopping
         self._worker = Worker(surroundings.database, self._clock, self, self._halt)
-        self._thread = threading.Thread(target=self._run, name="imports", daemon=True)
         self._node_changes: deque[list[NodeChange]] = deque()
         self._followed = threading.Event()
         self._recent: deque[Sample] = deque()
@@ -48,19 +50,21 @@ class ImportService(Service, Listener):
             pipeline.changes.counters[_FOLLOWED] += 1
         few = min(len(self._recent), _READINGS_A_TURN)
         pipeline.ingest(sample_batches.imported([self._recent.popleft() for _ in range(few)]), now)
+        if self._recent:
+            self._database.wake()
 
     def committed(self, changes: Changes) -> None:
         if _FOLLOWED in changes.counters:
             self._followed.set()
 
     def stop(self) -> None:
-        self._halt.set()
-        self._thread.join(timeout=10)
+        self._thread.stop(patience=10)
 
     def nodes_changed(self, changes: list[NodeChange]) -> None:
         """Wait for a commit, in which the writer sees that channels have gone."""
         self._followed.clear()
         self._node_changes.append(changes)
+        self._database.wake()
         while not self._followed.wait(0.1):
             if self._halt.is_set():
                 raise Halted
@@ -72,26 +76,29 @@ class ImportService(Service, Listener):
                 sample = Sample(min(time, now + MINUTE), node, (Reading(channel, value),))
                 self._last[node, channel] = sample
                 self._recent.append(sample)
+        self._database.wake()
 
     def _conclude(self) -> None:
         """A file's last reading gets no second to confirm it, so it stands for two."""
         last, self._last = self._last, {}
         self._recent += [sample._replace(time=sample.time + 1) for sample in last.values()]
+        self._database.wake()
 
-    def _run(self) -> None:
-        while not self._halt.wait(POLL_SECONDS):
-            # The pipeline meets the same trouble with the database, and reports it.
-            with suppress(StoreError, Halted):
-                if job := self._worker.next_job():
-                    log.info("import", number=job.id, files=job.names, state=job.state.value)
-                    try:
-                        self._worker.carry_out(job, self._config)
-                        self._conclude()
-                    except (StoreError, Halted):
-                        raise
-                    except Exception as error:
-                        log.exception("an import failed", number=job.id)
-                        self._worker.finish(job.id, {"error": f"internal error, {error!r}"})
+    def _take_next(self) -> float | None:
+        # The pipeline meets the same trouble with the database, and reports it.
+        with suppress(StoreError, Halted):
+            if self._halt.is_set() or not (job := self._worker.next_job()):
+                return None
+            log.info("import", number=job.id, files=job.names, state=job.state.value)
+            try:
+                self._worker.carry_out(job, self._config)
+                self._conclude()
+            except (StoreError, Halted):
+                raise
+            except Exception as error:
+                log.exception("an import failed", number=job.id)
+                self._worker.finish(job.id, {"error": f"internal error, {error!r}"})
+        return POLL_SECONDS
 
 
 def _follow(pipeline: Pipeline, change: NodeChange) -> None:

@@ -1,4 +1,4 @@
-"""The running gateway: a receiver thread, the pipeline on this one, and couriers for messages."""
+"""The running gateway: a thread for the receiver and for each target, and the pipeline here."""
 
 import math
 import threading
@@ -16,9 +16,10 @@ from gateway.daemon.receiver import ClockSet, LinkEvent, Receiver
 from gateway.daemon.reloading import Reloader
 from gateway.detect.verdict import Severity
 from gateway.incidents.book import Change, Transition
+from gateway.incidents.shown import shown
 from gateway.notify.targets import Target
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import IntervalTimer, Service
+from gateway.pipeline.services import IntervalTimer, QuietService, Service
 from gateway.pipeline.training import BackgroundTrainer
 from gateway.sensors.samples import BASE_STATION
 from gateway.sources.live import Source
@@ -31,6 +32,7 @@ from gateway.wire.packet import Arrival
 
 log = structlog.get_logger()
 
+# The longest wait, where nothing would tell of a database file that has been displaced.
 TICK = 0.1
 BATCH = 500
 # On a busy line, packets are left to gather this long: a turn's first ones cost the most.
@@ -94,18 +96,21 @@ class Daemon:
             # First, so that nothing is missed while the detector catches up.
             self.receiver.start()
             running.enter_context(self._database.listening(self._wake))
+            self.receiver.wake_when(stop)
             # For what was asked while no gateway ran.
             self._wake()
             if self._recorder:
                 running.callback(self._recorder.close)
             trainer = BackgroundTrainer()
             running.callback(trainer.stop)
-            pipeline = Pipeline(
+            pipeline: Pipeline = Pipeline(
                 self._config,
                 self._database,
                 outbox=self.outbox,
                 trainer=trainer,
-                on_change=self._on_change,
+                on_change=lambda change: self._on_change(
+                    change._replace(incident=shown(change.incident, pipeline.places))
+                ),
                 clock=self.receiver.now,
             )
             pipeline.monitors.silence.start_listening(self.receiver.now())
@@ -132,10 +137,10 @@ class Daemon:
                 self._woken.wait(min(GATHER, commits.seconds_to_commit()))
 
     def _turn(self, pipeline: Pipeline, commits: CommitScheduler) -> int:
+        taken = self._take(pipeline, self._patience(commits))
         # The sooner it is seen, the less chance another program has to open a mix of two files.
         with suppress(UnavailableError):
             self._database.check_in_place()
-        taken = self._take(pipeline, TICK)
         now = self.receiver.now()
         pipeline.monitors.advance(now)
         if self._woken.is_set():
@@ -149,6 +154,12 @@ class Daemon:
         if (changes := commits.turn(now)) is not None:
             self._tell(lambda service: service.committed(changes))
         return taken
+
+    def _patience(self, commits: CommitScheduler) -> float:
+        """How long to wait for a packet or a wake."""
+        waits = [getattr(service, "turn_seconds", TICK) for service in self._started]
+        waits.append(TICK if self._database.needs_watching else QuietService.turn_seconds)
+        return min(waits if commits.is_idle else [*waits, commits.seconds_to_commit()])
 
     def _take(self, pipeline: Pipeline, timeout: float) -> int:
         events = self.receiver.take(BATCH, timeout)

@@ -10,6 +10,7 @@ import structlog
 from gateway.clock.steady import SMALLEST_STEP
 from gateway.clock.times import Clock, from_micros, to_micros
 from gateway.sources.live import LinkChange, Source
+from gateway.sources.live.link import StopRelay
 from gateway.wire.packet import Arrival, Packet
 
 log = structlog.get_logger()
@@ -49,6 +50,7 @@ class Receiver:
         self._last_reading: tuple[float, float, float] | None = None
         self._dropped = 0
         self._woken = False
+        self._stop_relay = StopRelay(self.wake)
         self._reported: Counter[str] = Counter()
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name="receiver", daemon=True)
@@ -75,6 +77,9 @@ class Receiver:
         with self._arrived:
             self._woken = True
             self._arrived.notify()
+
+    def wake_when(self, stop: threading.Event) -> None:
+        self._stop_relay.follow(stop)
 
     def take(self, most: int, timeout: float) -> list[Event]:
         """What has come in, waiting up to `timeout` seconds for the first of it."""

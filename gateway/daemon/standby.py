@@ -7,7 +7,7 @@ from gateway.daemon.commit_scheduler import RETRY_SECONDS, STORE_PATIENCE, canno
 from gateway.detect.verdict import Finding
 from gateway.notify.outbox import Message, MessageState
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import IntervalTimer, Service
+from gateway.pipeline.services import IntervalTimer, QuietService, Service
 from gateway.store.changes import Changes
 from gateway.store.errors import StoreError
 from gateway.wire.packet import Arrival
@@ -52,7 +52,7 @@ class Standby(Service):
         self.sent += [message for message in messages if message.state is MessageState.SENT]
 
 
-class Handover(Service):
+class Handover(QuietService):
     """Enters in the database what happened to it, or to the one before it."""
 
     def __init__(self, now: float) -> None:

@@ -11,7 +11,7 @@ import structlog
 from gateway.config.addresses import Address
 from gateway.errors import MotewatchError
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Service
+from gateway.pipeline.services import QuietService
 from gateway.sources.live import Source
 from gateway.wire.dialects import parse_packet
 from gateway.wire.packet import Arrival, Dialect, Packet
@@ -32,7 +32,7 @@ class _RefusedError(Exception):
     """Why a client cannot be served."""
 
 
-class ForwarderServer(Service):
+class ForwarderServer(QuietService):
     """Packets pass unchanged, so a client must be of the base station's TinyOS generation."""
 
     def __init__(self, address: Address, source: Source, writable: bool) -> None:

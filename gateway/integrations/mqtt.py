@@ -16,7 +16,7 @@ from gateway.integrations.staleness import Staleness
 from gateway.integrations.topics import Description, Topics, level
 from gateway.monitors.silence import LOST_TOPICS
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Service
+from gateway.pipeline.services import QuietService
 from gateway.sensors.quantities import quantity_of
 from gateway.sensors.shown_units import show_sentence
 from gateway.store.changes import Changes
@@ -24,7 +24,7 @@ from gateway.store.database import Database
 from gateway.store.readings import queries
 
 
-class MqttService(Service):
+class MqttService(QuietService):
     def __init__(self, settings: MqttSettings, database: Database) -> None:
         self._settings = settings
         self._database = database

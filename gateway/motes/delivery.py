@@ -91,6 +91,8 @@ class CommandDelivery:
         self._answer_wait = answer_wait
         self._contacts: defaultdict[str, _Contact] = defaultdict(_Contact)
         self._flight: _Flight | None = None
+        # No command was waiting at the last look.
+        self.is_idle = False
 
     def hear(self, arrival: Arrival) -> None:
         payload = arrival.packet.payload
@@ -147,7 +149,7 @@ class CommandDelivery:
         """Settings before readouts, nodes that answer before those that do not, then by age."""
         with self._database.reading() as connection:
             waiting = mote_commands.unfinished(connection)
-        contacts = self._contacts
+        contacts, self.is_idle = self._contacts, not waiting
         ready = [c for c in waiting if now >= contacts[c.node].last_try + contacts[c.node].pause]
         return min(
             ready, key=lambda c: (_is_readout(c), contacts[c.node].unanswered, c.id), default=None

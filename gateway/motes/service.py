@@ -12,7 +12,7 @@ from gateway.motes.delivery import CommandDelivery
 from gateway.motes.receipts import Receipts
 from gateway.motes.refresh import refresh_readouts
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Service, ServiceContext
+from gateway.pipeline.services import QuietService, Service, ServiceContext, WorkerThread
 from gateway.store.changes import Changes
 from gateway.store.database import StoreError
 from gateway.store.farm.farm_key import FarmKey
@@ -21,12 +21,13 @@ from gateway.wire.packet import Arrival
 
 log = structlog.get_logger()
 
-_POLL_SECONDS = 0.5
+# Between looks at a command that is under way.
+_FOLLOW_SECONDS = 0.5
 # An answer that is pushed out is asked for again.
 _MOST_UNREAD = 10_000
 
 
-class CommandService(Service):
+class CommandService(QuietService):
     """Works on a thread of its own, because it reads and writes the queue."""
 
     def __init__(self, surroundings: ServiceContext) -> None:
@@ -34,8 +35,8 @@ class CommandService(Service):
         key = FarmKey.of(surroundings.database, surroundings.config).read
         self._delivery = CommandDelivery(surroundings.database, surroundings.source.send, wait, key)
         self._unread: deque[Arrival] = deque(maxlen=_MOST_UNREAD)
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="commands", daemon=True)
+        self._failing = False
+        self._thread = WorkerThread("commands", surroundings.database, self._deliver)
 
     def start(self, pipeline: Pipeline) -> None:
         self._thread.start()
@@ -44,29 +45,34 @@ class CommandService(Service):
         # Only now, so that nobody sees a command done before the status that came with it.
         arrivals = (record.arrival for record in changes.packets if record.format != FORGED)
         self._unread.extend(each for each in arrivals if each.packet.am_type == AM_TYPE)
+        if self._unread:
+            self._thread.wake()
 
     def stop(self) -> None:
-        self._stop.set()
-        self._thread.join()
+        self._thread.stop()
 
-    def _run(self) -> None:
-        failing = False
-        while not self._stop.wait(_POLL_SECONDS):
-            try:
-                while self._unread:
-                    self._delivery.hear(self._unread.popleft())
-                self._delivery.turn(time.monotonic())
-                failing = False
-            except StoreError as error:
-                # The daemon raises the incident; the queue is as it was.
-                log.debug("commands wait for the database", why=str(error))
-            except Exception:
-                if not failing:
-                    log.exception("a command could not be delivered")
-                failing = True
+    def _deliver(self) -> float | None:
+        if self._thread.stopping.is_set():
+            return None
+        try:
+            while self._unread:
+                self._delivery.hear(self._unread.popleft())
+            self._delivery.turn(time.monotonic())
+            self._failing = False
+        except StoreError as error:
+            # The daemon raises the incident; the queue is as it was.
+            log.debug("commands wait for the database", why=str(error))
+        except Exception:
+            if not self._failing:
+                log.exception("a command could not be delivered")
+            self._failing = True
+        else:
+            if self._delivery.is_idle:
+                return None
+        return _FOLLOW_SECONDS
 
 
-class ReceiptService(Service):
+class ReceiptService(QuietService):
     def __init__(self, surroundings: ServiceContext) -> None:
         self._source = surroundings.source
         key = FarmKey.of(surroundings.database, surroundings.config).read
@@ -83,16 +89,16 @@ class ReceiptService(Service):
             self._source.send(packet)
 
 
-class ReadoutService(Service):
+class ReadoutService(QuietService):
     def __init__(self, surroundings: ServiceContext) -> None:
         from apscheduler.schedulers.background import BackgroundScheduler
 
-        self._surroundings = surroundings
+        self._context = surroundings
         self._stop = threading.Event()
         self._scheduler = BackgroundScheduler(timezone=UTC)
 
     def start(self, pipeline: Pipeline) -> None:
-        seconds = self._surroundings.config.motes.check_every
+        seconds = self._context.config.motes.check_every
         self._scheduler.add_job(self._check, "interval", seconds=seconds, misfire_grace_time=None)
         self._scheduler.start()
 
@@ -101,9 +107,9 @@ class ReadoutService(Service):
         self._scheduler.shutdown()
 
     def _check(self) -> None:
-        around = self._surroundings
+        context = self._context
         try:
-            refresh_readouts(around.database, around.config, around.clock(), self._stop)
+            refresh_readouts(context.database, context.config, context.clock(), self._stop)
         except StoreError as error:
             log.debug("readouts wait for the database", why=str(error))
         except Exception:

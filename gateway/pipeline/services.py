@@ -1,7 +1,8 @@
 """What runs inside the daemon beside the pipeline."""
 
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from gateway.clock.times import Clock
@@ -46,6 +47,9 @@ class IntervalTimer:
 class Service:
     """Every method is called on the pipeline's thread, and must not keep it waiting."""
 
+    # The longest that it may go without a turn.
+    turn_seconds = 0.1
+
     def start(self, pipeline: Pipeline) -> None:
         """A MotewatchError from here stops the daemon from starting."""
 
@@ -53,7 +57,7 @@ class Service:
         """The pipeline has just taken these packets."""
 
     def turn(self, pipeline: Pipeline, now: float) -> None:
-        """Called about ten times a second, for as long as the pipeline is alive."""
+        """Called every `turn_seconds`, after packets, and whenever the database is woken."""
 
     def committed(self, changes: Changes) -> None:
         """These changes are now on the disk."""
@@ -66,3 +70,40 @@ class Service:
 
     def stop(self) -> None:
         """Called before the last commit, if `start` returned."""
+
+
+class QuietService(Service):
+    """Lets an idle gateway sleep. When it needs a turn sooner, it calls `Database.wake`."""
+
+    turn_seconds = 1.0
+
+
+class WorkerThread:
+    """Does its `work` at the start, after each wake and at the stop, on a thread of its own.
+
+    The work may return the seconds after which it is to be done again in any case.
+    """
+
+    def __init__(self, name: str, database: Database, work: Callable[[], float | None]) -> None:
+        self.stopping = threading.Event()
+        self._database, self._work = database, work
+        self._woken = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=name, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def stop(self, patience: float | None = None) -> None:
+        self.stopping.set()
+        self._woken.set()
+        self._thread.join(patience)
+
+    def _run(self) -> None:
+        with self._database.listening(self.wake):
+            while not self.stopping.is_set():
+                self._woken.wait(self._work())
+                self._woken.clear()
+            self._work()

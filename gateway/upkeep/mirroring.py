@@ -12,7 +12,7 @@ from gateway.config.locations import parse_location
 from gateway.detect.verdict import Finding, Kind, Severity
 from gateway.errors import MotewatchError
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Service, ServiceContext
+from gateway.pipeline.services import QuietService, Service, ServiceContext
 from gateway.store.database import Database, StoreError, backend_for
 from gateway.store.engine.postgres import PostgresSite
 from gateway.store.errors import UnavailableError
@@ -39,7 +39,7 @@ def check_mirror(config: Config) -> None:
         raise MotewatchError("a mirror copies a local file; make the database a path")
 
 
-class MirrorService(Service):
+class MirrorService(QuietService):
     def __init__(self, local: Database, url: str, site: str | None) -> None:
         self._local = local
         self._url, self._site = url, site
@@ -101,7 +101,7 @@ class MirrorService(Service):
             self._server = None
 
 
-class _NoMirror(Service):
+class _NoMirror(QuietService):
     def __init__(self, local: Database) -> None:
         self._local = local
 

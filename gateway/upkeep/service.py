@@ -9,7 +9,12 @@ import structlog
 from gateway.clock.times import HOUR
 from gateway.config.retention import RetentionSettings
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import IntervalTimer, Service, ServiceContext
+from gateway.pipeline.services import (
+    IntervalTimer,
+    QuietService,
+    Service,
+    ServiceContext,
+)
 from gateway.store.database import Database, StoreError
 from gateway.upkeep.retention import prune
 from gateway.upkeep.systemd import SystemdService
@@ -23,7 +28,7 @@ _CHECK_ROUND = HOUR / 6
 _PAUSE = 0.15
 
 
-class RetentionService(Service):
+class RetentionService(QuietService):
     def __init__(self, database: Database) -> None:
         self._database = database
         self._settings = RetentionSettings()
@@ -67,7 +72,7 @@ class RetentionService(Service):
             log.info("old data is deleted; hourly summaries are kept", **deleted)
 
 
-class SettingsCheck(Service):
+class SettingsCheck(QuietService):
     """Logs each limit that can never fire, once."""
 
     def __init__(self, database: Database) -> None:

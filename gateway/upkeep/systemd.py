@@ -9,7 +9,7 @@ from typing import Self
 
 from gateway.clock.times import HOUR, MINUTE, to_micros
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import IntervalTimer, Service
+from gateway.pipeline.services import IntervalTimer, QuietService
 
 # While the start is using the processor, more time is asked for this often, and this much.
 START_LOOK = 10.0
@@ -20,7 +20,7 @@ _FEEDS_PER_TIMEOUT = 4
 _STATUS_SECONDS = 30.0
 
 
-class SystemdService(Service):
+class SystemdService(QuietService):
     """Build it on the pipeline's thread, before the pipeline: it follows that thread's work."""
 
     _started = threading.Event()
@@ -28,6 +28,7 @@ class SystemdService(Service):
     def __init__(self, address: str, watchdog: float | None) -> None:
         self._address = "\0" + address[1:] if address.startswith("@") else address
         self._feeds = IntervalTimer(watchdog / _FEEDS_PER_TIMEOUT if watchdog else _STATUS_SECONDS)
+        self.turn_seconds = min(self.turn_seconds, self._feeds.seconds_left())
         self._ready = False
         # An earlier one may have been left behind by a daemon that met a damaged database.
         SystemdService._started.set()

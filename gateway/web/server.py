@@ -8,6 +8,9 @@ import select
 import socket
 import threading
 import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING
 
 import structlog
@@ -25,6 +28,7 @@ log = structlog.get_logger()
 
 # The web stack is loaded after this long, or for the first visitor: the gateway starts first.
 _HEAD_START = 5.0
+_DATE_SECONDS = 5.0
 _MOST_CONNECTIONS = 200
 # Each request at work holds a database connection, and the pipeline must always find one free.
 _MOST_AT_WORK = 6
@@ -60,6 +64,7 @@ class ConsoleServer:
         self._listener = listener
         self._stopping = threading.Event()
         self._server: Server | None = None
+        self._wake: Callable[[], object] = lambda: None
         self._thread = threading.Thread(target=self._serve, name="console", daemon=True)
         host, port = listener.getsockname()[:2]
         self._local = is_loopback(host)
@@ -73,6 +78,8 @@ class ConsoleServer:
         self._stopping.set()
         if self._server:
             self._server.should_exit = True
+            with suppress(RuntimeError):  # Its loop has ended already.
+                self._wake()
         self._thread.join(timeout=3)
 
     def _serve(self) -> None:
@@ -89,10 +96,23 @@ class ConsoleServer:
     def _run_uvicorn(self) -> None:
         if self._stopping.is_set():
             return
+        import asyncio
+
         import anyio.to_thread
         import uvicorn
 
         from gateway.web.app import build_app
+
+        class SleepingServer(uvicorn.Server):
+            async def main_loop(server) -> None:
+                """Uvicorn's own wakes ten times a second. This only keeps the Date header right."""
+                loop, woken = asyncio.get_running_loop(), asyncio.Event()
+                self._wake = partial(loop.call_soon_threadsafe, woken.set)
+                while not await server.on_tick(0):
+                    timer = loop.call_later(_DATE_SECONDS, woken.set)
+                    await woken.wait()
+                    woken.clear()
+                    timer.cancel()
 
         async def serve(server: uvicorn.Server) -> None:
             anyio.to_thread.current_default_thread_limiter().total_tokens = _MOST_AT_WORK
@@ -111,7 +131,7 @@ class ConsoleServer:
             limit_concurrency=_MOST_CONNECTIONS,
             timeout_graceful_shutdown=1,
         )
-        self._server = uvicorn.Server(config)
+        self._server = SleepingServer(config)
         # Or a large page would set the collector walking through every module, for 0.1 s.
         gc.freeze()
         if not self._stopping.is_set():

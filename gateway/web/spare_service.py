@@ -1,21 +1,20 @@
 """Keeps the spare copy of the console's targets and settings up to date."""
 
-import threading
-
 import structlog
 
 from gateway.pipeline import Pipeline
-from gateway.pipeline.services import Service, ServiceContext
+from gateway.pipeline.services import QuietService, ServiceContext, WorkerThread
+from gateway.store.changes import Changes
 from gateway.store.errors import StoreError
 from gateway.store.farm import settings
 from gateway.store.recovery import spare_settings
 
 log = structlog.get_logger()
 
-_POLL_SECONDS = 1.0
+_RETRY_SECONDS = 1.0
 
 
-class SpareSettingsService(Service):
+class SpareSettingsService(QuietService):
     """Works on a thread of its own, because it waits for the disk."""
 
     def __init__(self, surroundings: ServiceContext) -> None:
@@ -23,27 +22,23 @@ class SpareSettingsService(Service):
         self._config = surroundings.config
         self._saved: int | None = None
         self._failing = False
-        self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="spare settings", daemon=True)
+        self._thread = WorkerThread("spare settings", self._database, self._follow)
 
     def start(self, pipeline: Pipeline) -> None:
         self._thread.start()
 
+    def committed(self, changes: Changes) -> None:
+        if changes.writes:
+            self._thread.wake()
+
     def stop(self) -> None:
-        self._stop.set()
-        self._thread.join(timeout=3)
+        self._thread.stop(patience=3)
 
-    def _run(self) -> None:
-        self._follow()
-        while not self._stop.wait(_POLL_SECONDS):
-            self._follow()
-        self._follow()
-
-    def _follow(self) -> None:
+    def _follow(self) -> float | None:
         try:
             with self._database.reading() as connection:
                 if (revision := settings.settings_revision(connection)) == self._saved:
-                    return
+                    return None
                 rows = spare_settings.rows_in(connection)
             spare_settings.save(spare_settings.path_for(self._config, self._database.path), rows)
             self._saved, self._failing = revision, False
@@ -53,3 +48,6 @@ class SpareSettingsService(Service):
             if not self._failing:
                 log.warning("cannot keep a spare copy of the targets", why=error.strerror)
             self._failing = True
+        else:
+            return None
+        return _RETRY_SECONDS

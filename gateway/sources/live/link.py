@@ -2,15 +2,17 @@
 
 import os
 import select
+import socket
 import threading
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from gateway.wire.packet import Dialect, Packet
 
-# No wait is longer, so that a request to stop is seen soon.
+# No wait is longer while a link is being opened, or a packet is being sent.
 POLL_SECONDS = 0.1
 _READ_BYTES = 4096
 
@@ -48,6 +50,23 @@ class LinkError(Exception):
     """The link could not be opened, or was lost. The message is a `LinkChange.cause`."""
 
 
+class StopRelay:
+    """Calls back once an event is set, for a thread that has to wait on something else."""
+
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._callback = callback
+        self._followed: threading.Event | None = None
+
+    def follow(self, stop: threading.Event) -> None:
+        if stop is not self._followed:
+            self._followed = stop
+            threading.Thread(target=self._wait, args=(stop,), name="stop", daemon=True).start()
+
+    def _wait(self, stop: threading.Event) -> None:
+        stop.wait()
+        self._callback()
+
+
 class Connection:
     """An open port or socket that never blocks for longer than it is told to."""
 
@@ -63,12 +82,28 @@ class Connection:
         self.is_stale: Callable[[], bool] = lambda: False
         self._descriptor = descriptor
         self._loss = loss
+        self._interrupts: socket.socket | None = None
         self._poll = select.poll()
         self._poll.register(descriptor, select.POLLIN)
 
+    @contextmanager
+    def interruptible(self) -> Iterator[Callable[[], None]]:
+        """Gives a function with which any thread ends the wait of `read`, or of the next one."""
+        self._interrupts, sender = socket.socketpair()
+
+        def interrupt() -> None:
+            with suppress(OSError):
+                sender.send(b"!", socket.MSG_DONTWAIT)
+
+        with self._interrupts, sender:
+            self._poll.register(self._interrupts, select.POLLIN)
+            yield interrupt
+
     def read(self, timeout: float, size: int = _READ_BYTES) -> bytes:
         """What has arrived, or nothing after `timeout`."""
-        ready = self._poll.poll(timeout * 1000)
+        ready = dict(self._poll.poll(timeout * 1000))
+        if self._interrupts and ready.pop(self._interrupts.fileno(), 0):
+            self._interrupts.recv(_READ_BYTES)
         if not ready:
             return b""
         try:
@@ -78,7 +113,7 @@ class Connection:
         except OSError:
             raise LinkError(self._loss(True)) from None
         if not data:
-            raise LinkError(self._loss(ready[0][1] != select.POLLIN))
+            raise LinkError(self._loss(ready[self._descriptor] != select.POLLIN))
         return data
 
     def write(self, data: bytes) -> bool:

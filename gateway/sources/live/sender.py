@@ -41,6 +41,10 @@ class Sender:
         outcome.set_result(False)
         return outcome
 
+    @property
+    def is_idle(self) -> bool:
+        return not (self._in_flight or self._waiting)
+
     def open(self) -> None:
         with self._lock:
             self._open = True

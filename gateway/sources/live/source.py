@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import Counter
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future
 from contextlib import closing
 
@@ -18,6 +18,7 @@ from gateway.sources.live.link import (
     LinkChange,
     LinkError,
     SourceOptions,
+    StopRelay,
 )
 from gateway.sources.live.sender import Sender
 from gateway.sources.live.stall import StallWatch
@@ -30,6 +31,8 @@ _SMALL_READ = 512
 # a server which accepts and hangs up is one outage and not many.
 _SETTLE_SECONDS = 0.5
 _LEAST_BACKOFF = 0.01
+# The longest wait on a link that has settled. A packet to send, or a request to stop, ends it.
+_IDLE_SECONDS = 2.0
 
 
 class Source:
@@ -43,6 +46,8 @@ class Source:
         self._state: LinkChange | None = None
         self._backoff = options.min_backoff
         self._stall: StallWatch | None = None
+        self._interrupt: Callable[[], None] = lambda: None
+        self._stop_relay = StopRelay(lambda: self._interrupt())
         # Cumulative over reconnects. Another thread should copy it with `dict()` before looping.
         self.counts: Counter[str] = decoder.counts
 
@@ -57,13 +62,20 @@ class Source:
         It proves nothing about the radio, and a retry may deliver the packet twice. False means
         that the link is down, the queue is full, or no ack came.
         """
-        return self._sender.submit(packet)
+        outcome = self._sender.submit(packet)
+        self._interrupt()
+        return outcome
 
     def events(self, stop: threading.Event) -> Generator[list[Packet] | LinkChange, None, None]:
         """Packets as they arrive and each change of the link, until `stop` is set."""
+        self._stop_relay.follow(stop)
         while not stop.is_set():
             try:
-                with closing(self._endpoint.connect(stop)) as connection, closing(self._sender):
+                with (
+                    closing(self._endpoint.connect(stop)) as connection,
+                    closing(self._sender),
+                    connection.interruptible() as self._interrupt,
+                ):
                     self._sender.open()
                     yield from self._listen(connection, stop)
                 if not stop.is_set():
@@ -93,11 +105,14 @@ class Source:
         diagnosis = LinkDiagnosis(connection.name, self._endpoint, self._options, opened, worked)
         if self._state is None:
             yield from self._change(diagnosis.state(opened))
-        stopping = False
+        stopping, now, unsettled_until = False, opened, opened + _SETTLE_SECONDS
+        idle_wait = min(max(self._options.redial_after / 10, POLL_SECONDS), _IDLE_SECONDS)
         while not stopping:
             # One more read follows the request to stop, for what has already arrived.
             stopping = stop.is_set()
-            data = connection.read(0 if stopping else POLL_SECONDS)
+            # For a while after bytes have come, they may turn out to be garbage.
+            is_idle = self._sender.is_idle and now >= unsettled_until
+            data = connection.read(0 if stopping else idle_wait if is_idle else POLL_SECONDS)
             now = time.monotonic()
             packets = self._receive(data, connection, diagnosis, now) if data else []
             self._sender.pump(connection, now)
@@ -108,6 +123,8 @@ class Source:
                 yield packets
             if data:
                 self._stall.heard(now)
+                if not diagnosis.proven:
+                    unsettled_until = now + max(self._options.garbage_after, _SETTLE_SECONDS)
             elif connection.is_stale() or self._stall.gives_up(now):
                 if connection.spare:
                     connection.spare()
