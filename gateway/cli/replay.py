@@ -15,8 +15,6 @@ from gateway.cli import options
 from gateway.cli.imports import wait_for
 from gateway.clock.times import format_time
 from gateway.errors import MotewatchError
-from gateway.sensors.shown_units import show_sentence
-from gateway.sensors.units import TemperatureUnit
 
 if TYPE_CHECKING:
     from gateway.incidents.book import Incident
@@ -72,6 +70,7 @@ def replay(
     that a running gateway announces overheating in the last 24 hours.
     """
     from gateway.incidents.book import Change
+    from gateway.incidents.shown import shown
     from gateway.notify.targets import Target
     from gateway.pipeline import Pipeline
     from gateway.pipeline.replay import Replay, ReplayOptions
@@ -110,7 +109,7 @@ def replay(
                 raise MotewatchError(
                     "--notify cannot be used while a gateway is running on this database"
                 ) from None
-            _import(database, job, wishes, config.temperature_unit)
+            _import(database, job, wishes)
             return
         outbox = open_outbox(database, targets, all_targets=False)
         pipeline = Pipeline(config, database, outbox=outbox, on_change=remember)
@@ -127,15 +126,14 @@ def replay(
         pipeline.commit()
     for line in job.notes:
         options.note(line)
-    _report(job.outcome, list(incidents.values()), pipeline.config.temperature_unit)
+    unit = pipeline.config.temperature_unit
+    _report(job.outcome, [shown(each, pipeline.places, unit) for each in incidents.values()])
     if waiting := outbox.waiting():
         why = next(message.error for message in waiting if message.error)
         raise MotewatchError(f"{len(waiting)} messages were not sent and wait in the outbox: {why}")
 
 
-def _import(
-    database: "Database", replay: "Replay", wishes: "ReplayOptions", unit: TemperatureUnit
-) -> None:
+def _import(database: "Database", replay: "Replay", wishes: "ReplayOptions") -> None:
     """Hand the files to the gateway that is running on the database."""
     from gateway.imports import ImportState, submit, undo
     from gateway.pipeline.replay import ReplayResult
@@ -167,7 +165,7 @@ def _import(
     stored = _stored(ReplayResult(**counts, formats=Counter(result["formats"])))
     typer.echo(f"{stored}. Incidents in that history: {result['incident_count']}.")
     for incident in result["incidents"][-LISTED_INCIDENTS:]:
-        _list(incident["opened"], incident["severity"], incident["summary"], unit)
+        _list(incident["opened"], incident["severity"], incident.get("shown", incident["summary"]))
     options.note(f"`motewatch imports --undo {number}` removes it again")
 
 
@@ -221,15 +219,15 @@ def _stored(outcome: "ReplayResult") -> str:
     return line
 
 
-def _list(opened: float, severity: str, summary: str, unit: TemperatureUnit) -> None:
-    typer.echo(f"{format_time(opened)}  {severity:8}  {show_sentence(summary, unit)}")
+def _list(opened: float, severity: str, summary: str) -> None:
+    typer.echo(f"{format_time(opened)}  {severity:8}  {summary}")
 
 
-def _report(outcome: "ReplayResult", incidents: list["Incident"], unit: TemperatureUnit) -> None:
+def _report(outcome: "ReplayResult", incidents: list["Incident"]) -> None:
     line = _stored(outcome)
     pages = [incident for incident in incidents if incident.severity != "info"]
     typer.echo(f"{line}. Incidents: {len(pages)} needing attention, {len(incidents)} in all.")
     for incident in pages[-LISTED_INCIDENTS:]:
-        _list(incident.opened, incident.severity, incident.summary, unit)
+        _list(incident.opened, incident.severity, incident.summary)
     if len(pages) > LISTED_INCIDENTS:
         typer.echo(f"These are the last {LISTED_INCIDENTS}; `motewatch export incidents` has all.")

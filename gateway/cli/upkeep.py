@@ -95,7 +95,7 @@ def backup(
 
     The gateway may be running.
     """
-    from gateway.upkeep import backups
+    from gateway.store.recovery import backups
 
     database = _database_file(db, config_file, "pg_dump")
     destination = out or backups.usual_folder(database)
@@ -117,7 +117,7 @@ def restore(
 
     What was there is set aside, not deleted.
     """
-    from gateway.upkeep import backups
+    from gateway.store.recovery import backups
 
     database = _database_file(db, config_file, "pg_restore")
     aside = backups.restore(file, database, time.time())
@@ -125,7 +125,7 @@ def restore(
 
 
 def _database_file(db: str | None, config_file: Path | None, instead: str) -> Path:
-    from gateway.upkeep.files import file_of
+    from gateway.store.recovery.files import file_of
 
     # With --db the configuration is not needed, and may be what is broken.
     if path := file_of(options.configured(config_file).database if db is None else db):

@@ -1,6 +1,11 @@
 """As `names`, for the pipeline, the daemon and its services."""
 
-MODULES = {"pipeline.stages": "compat.pipeline_stages"}
+MODULES = {
+    "pipeline.stages": "compat.pipeline_stages",
+    "upkeep.backups": "store.recovery.backups",
+    "upkeep.files": "store.recovery.files",
+    "upkeep.retention": "store.readings.retention",
+}
 
 NAMES = {
     "pipeline.clock_steps": {"PipelineClock.call_witnesses": "expect_outage_evidence"},

@@ -1,33 +1,22 @@
 """Finds the jumps that a probe made long before a batch, and has not undone."""
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
 from gateway.compost import hindsight
 from gateway.compost.assignments import ProbeAssignment
-from gateway.store.readings import series, summaries
-from gateway.store.schema import readings
+from gateway.store.readings import probe_rows, summaries
 
 
 def carried_debt(
     connection: Connection, channel_id: int, duty: ProbeAssignment, since: float, until: float
 ) -> float:
-    time, value = readings.c["time", "value"]
-    own = (readings.c.channel_id == channel_id, time > since, time <= until)
-    wanted = (*own, series.POSSIBLE, value.is_not(None))
+    span = connection, channel_id, since, until
+    pruned = summaries.stored(*span)
     # Most probes have made no such step, which the database finds out much faster.
-    steps = (
-        select((value - func.lag(value).over(order_by=time)).label("step"))
-        .where(*wanted)
-        .subquery()
-    )
-    pruned = summaries.stored(connection, channel_id, since, until)
-    if not pruned and (
-        (connection.scalar(select(func.max(steps.c.step))) or 0) < hindsight.SMALLEST_JUMP
-    ):
+    if not pruned and probe_rows.largest_rise(*span) < hindsight.SMALLEST_JUMP:
         return 0.0
-    rows = connection.execute(select(time, value).where(*wanted).order_by(time))
-    if not (points := _with_pruned([(row.time, row.value) for row in rows], pruned)):
+    if not (points := _with_pruned(probe_rows.possible_values(*span), pruned)):
         return 0.0
     times, values = np.array(points, dtype=float).T
     for changed, shift in duty.shifts:

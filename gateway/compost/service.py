@@ -10,21 +10,20 @@ from functools import partial
 from typing import NamedTuple
 
 import structlog
-from sqlalchemy import func, select
 
 from gateway.clock.times import MINUTE
 from gateway.compost import lifecycle, notices, report
 from gateway.compost.record import Outcome, Record, record_of
 from gateway.config import Config
 from gateway.detect.verdict import Finding, Kind, Severity
-from gateway.incidents.book import IncidentBook
+from gateway.incidents import gateway_statements as say
 from gateway.pipeline import Pipeline
 from gateway.pipeline.services import IntervalTimer, QuietService
-from gateway.store import schema
 from gateway.store.changes import Changes
 from gateway.store.database import Database, StoreError
 from gateway.store.farm import batches
 from gateway.store.farm.batches import Batch
+from gateway.store.readings import queries
 from gateway.views.display import Display
 
 log = structlog.get_logger()
@@ -96,30 +95,28 @@ class BatchService(QuietService):
                 except (ArithmeticError, LookupError, TypeError, ValueError):
                     log.exception("a batch's record cannot be worked out", batch=batch.id)
                     failed.append(batch)
-            topics = select(schema.incidents.c.topic).filter_by(kind=Kind.BATCH.value).distinct()
-            return _Survey(records, set(connection.scalars(topics)) if running else set(), failed)
+            told = queries.incident_topics(connection, Kind.BATCH) if running else set()
+            return _Survey(records, told, failed)
 
     def tell(self, pipeline: Pipeline, survey: _Survey, now: float) -> None:
-        book, show = pipeline.book, Display(pipeline.config, now)
+        book, places, show = pipeline.book, pipeline.places, Display(pipeline.config, now)
         self._told |= survey.told
         for batch, record in survey.records:
             # After an outage the motes have yet to send what they held, so no probe is to blame.
             heard_since = pipeline.listening_since(probe.node for probe in record.probes)
             settled = record.total.end - heard_since >= _DRAINING
-            self._follow_trouble(book, batch, record, now, settled)
-            news = list(notices.news_of(batch, record, partial(self._has_told, batch)))
-            if settled and (restart := notices.restart_of(batch, record)):
+            self._follow_trouble(pipeline, batch, record, now, settled)
+            news = list(notices.news_of(batch, record, partial(self._has_told, batch), places))
+            if settled and (restart := notices.restart_of(batch, record, places)):
                 news.append(restart)
             for key, summary in news:
-                self._send_once(book, batch, f"{_PREFIX}{batch.id}/{key}", summary, now)
+                self._send_once(pipeline, batch, f"{_PREFIX}{batch.id}/{key}", summary, now)
         for batch in survey.failed:
-            summary = f"{notices.lead_of(batch)} cannot be worked out; the gateway's log says why."
-            book.report(
-                now, _held(batch), Finding(Kind.BATCH, Severity.WARNING, summary), zone=batch.zone
-            )
+            summary = say.BATCH_FAILED(batch=notices.lead_of(batch, places))
+            _report(pipeline, now, _held(batch), batch, Severity.WARNING, summary)
         running = {*map(_held, survey.failed), *(_held(batch) for batch, _ in survey.records)}
         for topic in [t for t in book.open if t.startswith(_PREFIX) and t not in running]:
-            book.close(now, topic, "The batch is no longer running.", by_hand=True)
+            book.close(now, topic, say.BATCH_ENDED(), by_hand=True)
         pipeline.tell_of_batches(
             {
                 b.zone: f"Batch {b.name} ({b.zone}): {report.describe_outcome(b, r, show)}"
@@ -141,8 +138,7 @@ class BatchService(QuietService):
                     (batches.events(connection, b.id), batches.corrections(connection, b.id))
                     for b in running
                 ]
-                ends = schema.packets.c.received, schema.nodes.c.last_heard
-                last = max(connection.scalar(select(func.max(end))) or 0 for end in ends)
+                last = queries.last_heard(connection)
             # What is still on its way into the database is not missing.
             now = min(now, last or now)
             seen = running, done, id(config)
@@ -165,23 +161,24 @@ class BatchService(QuietService):
             log.warning("the records of finished batches are not kept yet", why=str(error))
 
     def _follow_trouble(
-        self, book: IncidentBook, batch: Batch, record: Record, now: float, settled: bool
+        self, pipeline: Pipeline, batch: Batch, record: Record, now: float, settled: bool
     ) -> None:
-        topic, trouble = _held(batch), notices.trouble_of(batch, record)
-        lead = notices.lead_of(batch)
+        book, places = pipeline.book, pipeline.places
+        topic, trouble = _held(batch), notices.trouble_of(batch, record, places)
         if trouble is None:
             if record.outcome is Outcome.MET or notices.is_counting(record):
                 # It may have been mended by striking a probe out.
                 measured = all(probe.struck_out is None for probe in record.probes)
-                book.close(now, topic, f"{lead} is counting again.", measured=measured)
+                ending = say.BATCH_COUNTING(batch=notices.lead_of(batch, places))
+                book.close(now, topic, ending, measured=measured)
             return
         if not settled:
             return
         summary = trouble.summary
-        if restart := notices.restart_of(batch, record):
+        if restart := notices.restart_of(batch, record, places):
             self._told.add(f"{_PREFIX}{batch.id}/{restart[0]}")
         if (incident := book.open.get(topic)) is None:
-            book.report(now, topic, Finding(Kind.BATCH, Severity.WARNING, summary), zone=batch.zone)
+            _report(pipeline, now, topic, batch, Severity.WARNING, summary)
             self._causes[topic] = trouble.causes
         elif trouble.causes - self._causes.setdefault(topic, trouble.causes):
             self._causes[topic] |= trouble.causes
@@ -192,15 +189,20 @@ class BatchService(QuietService):
         return f"{_PREFIX}{batch.id}/{key}" in self._told
 
     def _send_once(
-        self, book: IncidentBook, batch: Batch, topic: str, summary: str, now: float
+        self, pipeline: Pipeline, batch: Batch, topic: str, summary: str, now: float
     ) -> None:
         if topic not in self._told:
             self._told.add(topic)
-            if "/restart/" not in topic or _held(batch) not in book.open:
-                book.report(
-                    now, topic, Finding(Kind.BATCH, Severity.INFO, summary), zone=batch.zone
-                )
-                book.close(now, topic, "Nothing needs mending.")
+            if "/restart/" not in topic or _held(batch) not in pipeline.book.open:
+                _report(pipeline, now, topic, batch, Severity.INFO, summary)
+                pipeline.book.close(now, topic, say.NOTHING_TO_MEND())
+
+
+def _report(
+    pipeline: Pipeline, now: float, topic: str, batch: Batch, severity: Severity, summary: str
+) -> None:
+    zone = pipeline.places.labels.zone_id(batch.zone)
+    pipeline.book.report(now, topic, Finding(Kind.BATCH, severity, summary), zone=zone)
 
 
 def _held(batch: Batch) -> str:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from gateway.clock.times import DAY
 from gateway.compost import hindsight
@@ -16,7 +16,7 @@ from gateway.config.compost import LEAD_IN, LONG_MEMORY
 from gateway.detect.methods.arrays import Floats
 from gateway.detect.verdict import Flag, Kind
 from gateway.store.farm.batches import Batch
-from gateway.store.schema import readings
+from gateway.store.readings import probe_rows
 
 _SHIFTING = (Kind.OFFSET.value, Kind.DRIFT.value)
 
@@ -41,15 +41,9 @@ def read_trace(
     connection: Connection, channel_id: int, duty: ProbeAssignment, batch: Batch, end: float
 ) -> CheckedTrace:
     # The readings just outside the batch vouch for its first and last minutes.
-    margin, column = batch.rule.longest_gap, readings.c
-    query = select(
-        *column["time", "value", "tolerance", "flag", "raw", "expected", "margin", "kind"]
-    )
-    query = query.filter_by(channel_id=channel_id).order_by(column.time)
+    margin = batch.rule.longest_gap
     since = max(duty.placed, batch.started - max(LEAD_IN, margin))
-    rows = connection.execute(
-        query.where(column.time > since, column.time <= min(duty.until, end + margin))
-    ).all()
+    rows = probe_rows.judged(connection, channel_id, since, min(duty.until, end + margin))
     numbers = np.array([row[:-1] for row in rows], dtype=float).reshape(-1, 7).T
     times, values, tolerances, flags, raws, expected, margins = numbers
     values[[row[-1] == Kind.RANGE for row in rows]] = np.nan

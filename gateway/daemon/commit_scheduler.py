@@ -7,6 +7,7 @@ import structlog
 
 from gateway.clock.times import HOUR, MINUTE
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents import gateway_statements as say
 from gateway.monitors.failures import STORE_TOPIC
 from gateway.pipeline import Pipeline
 from gateway.pipeline.services import IntervalTimer
@@ -23,8 +24,7 @@ RETRY_SECONDS = 3.0
 
 
 def cannot_store(error: StoreError) -> Finding:
-    summary = f"Readings are held in memory: {error}. Check the disk, or the database's server."
-    return Finding(Kind.GATEWAY, Severity.CRITICAL, summary)
+    return Finding(Kind.GATEWAY, Severity.CRITICAL, say.CANNOT_STORE(error=str(error)))
 
 
 class CommitScheduler:
@@ -95,7 +95,7 @@ class CommitScheduler:
             self._commits.put_off(max(RETRY_SECONDS, 10 * (time.thread_time() - began)))
             return None
         self._unwritable_since, self._last_was_empty = None, not changes
-        pipeline.book.close(now, STORE_TOPIC, "Readings are being stored again.")
+        pipeline.book.close(now, STORE_TOPIC, say.STORING_AGAIN())
         return changes
 
     def _hold(self, now: float, error: StoreError) -> None:

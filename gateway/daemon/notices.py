@@ -3,22 +3,15 @@
 from pathlib import Path
 
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents import gateway_statements as say
 from gateway.store.engine.file_watch import Fate
 from gateway.store.errors import DamagedError
 from gateway.store.recovery.salvage import Salvage
 
-_THEN = "then mark this incident as normal."
-
 
 def of_damage(aside: Path, error: DamagedError, lost_tables: list[str]) -> Finding:
-    rescued = "Settings made in the console and what the detector had learned were carried over."
-    if lost_tables:
-        rescued = "Check the console's names, limits and password; detection may warm up again."
-    cause = str(error).rpartition(": ")[2]
-    summary = (
-        f"The database was damaged ({cause}) and is set aside, untouched, as {aside}. Monitoring "
-        f"goes on in a new one. {rescued} Check the disk, {_THEN}"
-    )
+    rescued = say.TABLES_LOST() if lost_tables else say.ALL_RESCUED()
+    summary = say.DAMAGED(cause=str(error).rpartition(": ")[2], aside=str(aside), rescued=rescued)
     return Finding(Kind.GATEWAY, Severity.WARNING, summary)
 
 
@@ -26,23 +19,16 @@ def of_salvage(path: Path, salvage: Salvage) -> Finding:
     fate, history, intruder, problem = salvage
     whole = history == path.resolve()
     if whole:
-        outcome = "It has been put back with all its readings, and monitoring goes on."
+        outcome = [say.PUT_BACK()]
     elif history:
         extent = "What could still be read of" if fate is Fate.OVERWRITTEN else "All of"
-        outcome = (
-            "Monitoring goes on in the new file, with that file's settings and batches. "
-            f"{extent} the old one is saved as {history}."
-        )
+        outcome = [say.SAVED_ASIDE(extent=extent, path=str(history))]
     else:
-        cause = f" ({problem})" if problem else ""
-        outcome = (
-            f"Its readings could not be saved{cause}. Monitoring goes on; "
-            "check the console's names, limits and batches."
-        )
+        outcome = [say.NOT_SAVED(cause=f" ({problem})" if problem else "")]
     if intruder:
-        outcome += f" The other file is of no use to the gateway, and is kept as {intruder}."
+        outcome.append(say.OTHER_FILE_KEPT(path=str(intruder)))
     advice = "Stop the gateway before touching its files"
     if fate is Fate.LOG_DELETED:
         advice = "Find out what deleted it"
-    summary = f"The database {path} {fate.value} while the gateway ran. {outcome} {advice}, {_THEN}"
+    summary = say.SALVAGED(path=str(path), fate=fate.value, outcome=tuple(outcome), advice=advice)
     return Finding(Kind.GATEWAY, Severity.WARNING if whole else Severity.CRITICAL, summary)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 from gateway.daemon.commit_scheduler import RETRY_SECONDS, STORE_PATIENCE, cannot_store
 from gateway.detect.verdict import Finding
+from gateway.incidents import gateway_statements as say
 from gateway.notify.outbox import Message, MessageState
 from gateway.pipeline import Pipeline
 from gateway.pipeline.services import IntervalTimer, QuietService, Service
@@ -65,8 +66,8 @@ class Handover(QuietService):
         if self.outage:
             since, finding = self.outage
             book.report(since, STANDBY_TOPIC, finding)
-            book.close(self._now, STANDBY_TOPIC, "Readings are being stored again.")
+            book.close(self._now, STANDBY_TOPIC, say.STORING_AGAIN())
         if self.damage:
             # Or the news would only join an incident that is still open.
-            book.close(self._now, DAMAGE_TOPIC, "It has happened again.", by_hand=True)
+            book.close(self._now, DAMAGE_TOPIC, say.HAPPENED_AGAIN(), by_hand=True)
             book.report(self._now, DAMAGE_TOPIC, self.damage)

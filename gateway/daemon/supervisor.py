@@ -96,8 +96,8 @@ class Supervisor:
         database = Database(self._backend, create=True)
         database.become_writer()
         # One that is merely locked or full can be read, and the daemon holds what comes.
-        with suppress(UnavailableError), database.writing() as connection:
-            connection.exec_driver_sql("DELETE FROM requests WHERE id < 0")
+        with suppress(UnavailableError):
+            database.check_writable()
         return database
 
     def _serve(self, database: Database, stop: threading.Event) -> None:

@@ -16,6 +16,7 @@ from gateway.config import Config
 from gateway.config.logs import configure_logs
 from gateway.errors import MotewatchError
 from gateway.incidents.book import Change, Incident
+from gateway.incidents.shown import shown
 from gateway.pipeline import Pipeline
 from gateway.pipeline.replay import Replay, ReplayOptions
 from gateway.sources.files import InputFile
@@ -84,16 +85,24 @@ def _judge(task: Task) -> dict[str, Any]:
         Database(task.location, site=task.config.site) as known,
         Database(task.folder / JUDGED, create=True) as database,
     ):
-        job.run(database, Pipeline(task.config, database, on_change=remember), tell_progress, known)
+        pipeline = Pipeline(task.config, database, on_change=remember)
+        job.run(database, pipeline, tell_progress, known)
     grave = [incident for incident in incidents.values() if incident.severity != "info"]
-    fields = ("opened", "closed", "node", "kind", "severity", "summary")
     return {
         "known_packets": job.outcome.known_packets,
         "known_readings": job.outcome.known_readings,
         "formats": job.outcome.formats,
         "notes": job.notes,
         "incident_count": len(grave),
-        "incidents": [{f: getattr(one, f) for f in fields} for one in grave[-MOST_INCIDENTS:]],
+        "incidents": [_listed(one, pipeline) for one in grave[-MOST_INCIDENTS:]],
+    }
+
+
+def _listed(incident: Incident, pipeline: Pipeline) -> dict[str, Any]:
+    fields = ("opened", "closed", "node", "kind", "severity")
+    return {field: getattr(incident, field) for field in fields} | {
+        "summary": shown(incident, pipeline.places).summary,
+        "shown": shown(incident, pipeline.places, pipeline.config.temperature_unit).summary,
     }
 
 

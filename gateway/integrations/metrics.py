@@ -6,14 +6,12 @@ from collections.abc import Iterator
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
 from gateway.clock.times import DAY
 from gateway.config import Config
 from gateway.detect.verdict import Severity
-from gateway.notify.outbox import MessageState
 from gateway.sensors.quantities import quantity_of
-from gateway.store import schema
 from gateway.store.alerts import acknowledgements, incident_history
 from gateway.store.farm import settings
 from gateway.store.readings import queries
@@ -37,7 +35,7 @@ def render_metrics(connection: Connection, config: Config, now: float) -> tuple[
     """The body and its content type."""
     config = settings.effective_config(connection, config)
 
-    class Snapshot(Collector):
+    class FarmCollector(Collector):
         def collect(self) -> Iterator[Metric]:
             yield from _counters(connection)
             yield from _nodes(connection, config, now)
@@ -45,7 +43,7 @@ def render_metrics(connection: Connection, config: Config, now: float) -> tuple[
             yield from _alerts(connection, now)
 
     registry = CollectorRegistry()
-    registry.register(Snapshot())
+    registry.register(FarmCollector())
     return generate_latest(registry), CONTENT_TYPE
 
 
@@ -111,10 +109,7 @@ def _alerts(connection: Connection, now: float) -> Iterator[Metric]:
         for severity in Severity:
             family.add_metric([severity.value], counts[severity])
         yield family
-    waiting = select(func.count(), func.min(schema.outbox.c.created)).filter_by(
-        state=MessageState.WAITING
-    )
-    count, oldest = connection.execute(waiting).one()
+    count, oldest = queries.waiting_messages(connection)
     yield GaugeMetricFamily("motewatch_messages_waiting", "Messages not yet delivered.", count)
     age = 0 if oldest is None else max(now - oldest, 0)
     yield GaugeMetricFamily("motewatch_message_wait_seconds", "The age of the oldest.", age)

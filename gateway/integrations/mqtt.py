@@ -9,8 +9,10 @@ from typing import Any
 from gateway.clock.times import MINUTE, format_time
 from gateway.config import Config
 from gateway.config.integrations import MqttSettings
+from gateway.config.places import Places
 from gateway.detect.verdict import Flag, Kind, Severity
 from gateway.incidents.book import Incident
+from gateway.incidents.shown import shown
 from gateway.integrations.broker import Broker
 from gateway.integrations.staleness import Staleness
 from gateway.integrations.topics import Description, Topics, level
@@ -18,7 +20,6 @@ from gateway.monitors.silence import LOST_TOPICS
 from gateway.pipeline import Pipeline
 from gateway.pipeline.services import QuietService
 from gateway.sensors.quantities import quantity_of
-from gateway.sensors.shown_units import show_sentence
 from gateway.store.changes import Changes
 from gateway.store.database import Database
 from gateway.store.readings import queries
@@ -41,13 +42,6 @@ class MqttService(QuietService):
     def start(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._now = pipeline.time.timebase.last or -math.inf
-        with self._database.reading() as connection:
-            latest = queries.latest_readings(connection)
-        for time, node, channel, value, flag, kind, _ in latest:
-            self._channels[node].add(channel)
-            self._staleness.note(node, channel, time)
-            payload = _reading(time, channel, value, flag, kind)
-            self._broker.set_state(self._topics.reading(node, channel), payload)
         self._announce(self._topics.describe_gateway())
         self._follow_config()
         self._broker.start()
@@ -62,18 +56,19 @@ class MqttService(QuietService):
             pipeline.changes.counters["dropped.mqtt_messages"] += dropped
 
     def committed(self, changes: Changes) -> None:
-        grown = set()
+        grown, places = set(), self._pipeline.places
         for node, time, reading, verdict in changes.readings:
-            if reading.channel not in self._channels[node]:
-                self._channels[node].add(reading.channel)
+            channel = places.labels.channel(node, reading.channel)
+            if channel not in self._channels[node]:
+                self._channels[node].add(channel)
                 grown.add(node)
-            self._staleness.note(node, reading.channel, time)
-            payload = _reading(time, reading.channel, reading.value, verdict.flag, verdict.kind)
-            self._broker.add_reading(self._topics.reading(node, reading.channel), payload)
+            self._staleness.note(node, channel, time)
+            payload = _reading(time, channel, reading.value, verdict.flag, verdict.kind)
+            self._broker.add_reading(self._topics.reading(node, channel), payload)
         for node in grown:
             self._describe(node)
         for incident in changes.incidents.values():
-            self._broker.add_event(self._topics.incidents, _json(_incident(incident)))
+            self._broker.add_event(self._topics.incidents, _json(_incident(incident, places)))
         if grown or changes.incidents:
             self._publish_states(grown | {i.node for i in changes.incidents.values() if i.node})
         lost = any(
@@ -88,13 +83,32 @@ class MqttService(QuietService):
 
     def _follow_config(self) -> None:
         if (config := self._pipeline.config) is not self._config:
+            changed = self._follow_probes()
             self._config = config
-            changed = [
+            changed.update(
                 n for n in self._channels if self._described.get(n, 0) != config.nodes.get(n)
-            ]
+            )
             for node in changed:
                 self._describe(node)
             self._publish_states(changed)
+
+    def _follow_probes(self) -> set[str]:
+        """Withdraw the topics of probes that were renamed or ended. Return the changed nodes."""
+        with self._database.reading() as connection:
+            latest = {(r.node, r.channel): r for r in queries.latest_readings(connection)}
+        known = {(node, name) for node, names in self._channels.items() for name in names}
+        for node, name in known - latest.keys():
+            self._channels[node].remove(name)
+            self._staleness.forget(node, name)
+            self._broker.set_state(self._topics.reading(node, name), "")
+            self._announce(self._topics.describe_channel(node, name, self._pipeline.places), True)
+        for time, node, name, value, flag, kind, _ in latest.values():
+            if (node, name) not in known:
+                self._channels[node].add(name)
+                self._staleness.note(node, name, time)
+                payload = _reading(time, name, value, flag, kind)
+                self._broker.set_state(self._topics.reading(node, name), payload)
+        return {node for node, _ in known ^ latest.keys()}
 
     def _follow_staleness(self, nodes: Iterable[str]) -> None:
         if changed := [node for node in nodes if self._stale_of(node) != self._stale.get(node)]:
@@ -133,7 +147,7 @@ class MqttService(QuietService):
                 "silent": unheard or 0 < len(stale) == len(self._channels[node]),
                 "stale": [level(channel) for channel in stale],
                 **_standing(by_node[node]),
-                "incidents": [_incident(incident) for incident in by_node[node]],
+                "incidents": [_incident(incident, places) for incident in by_node[node]],
             }
             self._broker.set_state(self._topics.node(node), _json(state))
         self._broker.set_state(self._topics.summary, _json(_standing(still_open)))
@@ -156,14 +170,15 @@ def _reading(time: float, channel: str, value: float | None, flag: Flag, kind: s
     )
 
 
-def _incident(incident: Incident) -> dict[str, Any]:
+def _incident(incident: Incident, places: Places) -> dict[str, Any]:
+    incident = shown(incident, places)
     return {
         **{key: getattr(incident, key) for key in ("id", "node", "zone", "channels", "kind")},
         "severity": incident.severity,
         "opened": format_time(incident.opened),
         "closed": None if incident.closed is None else format_time(incident.closed),
-        "summary": show_sentence(incident.summary, "C"),
-        "ending": incident.ending and show_sentence(incident.ending, "C"),
+        "summary": incident.summary,
+        "ending": incident.ending,
     }
 
 

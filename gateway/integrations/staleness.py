@@ -21,6 +21,9 @@ class Staleness:
             paced = min(MISSED_REPORTS * (time - last), 2 * patience)
             self._last[node][channel] = time, max(paced, SHORTEST_PATIENCE)
 
+    def forget(self, node: str, channel: str) -> None:
+        self._last[node].pop(channel, None)
+
     def stale(self, node: str, now: float) -> list[str]:
         return sorted(
             c for c, (last, patience) in self._last[node].items() if now - last > patience

@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass, field
 from operator import itemgetter
 
-from gateway.clock.times import MINUTE, describe_duration
+from gateway.clock.times import MINUTE
 from gateway.config.alerts import AlertSettings
 from gateway.config.places import Places
+from gateway.detect.statements import Duration
 from gateway.detect.verdict import Finding, Kind, Severity
+from gateway.incidents import gateway_statements as say
 from gateway.incidents.book import IncidentBook
+from gateway.incidents.names import NodeName
 from gateway.sensors.samples import BASE_STATION, FILES, POSTS
 
 BASE_TOPIC = "gateway/base"
@@ -127,8 +130,7 @@ class SilenceMonitor:
     def link_restored(self, now: float, source: str = BASE_STATION) -> None:
         """The incident stays open until a packet proves that the base station works."""
         if self._link_trouble.pop(source, None):
-            summary = "The base station's port is back, but nothing has come through it yet."
-            self._book.revise(now, LOST_TOPICS[source], Kind.GATEWAY, summary)
+            self._book.revise(now, LOST_TOPICS[source], Kind.GATEWAY, say.BASE_PORT_BACK())
             self.start_listening(now, source)
 
     def heard_base(self, now: float, heartbeat: bool = False, source: str = BASE_STATION) -> None:
@@ -139,8 +141,7 @@ class SilenceMonitor:
         if incident := self._book.open.get(topic):
             heard = state.last_packet > -math.inf
             since = state.last_packet if heard else self._book.open_since(incident)
-            ending = f"The base station is heard again after {describe_duration(now - since)}."
-            self._book.close(now, topic, ending)
+            self._book.close(now, topic, say.BASE_HEARD(quiet=Duration(now - since)))
             self.start_listening(now, source)
         state.last_packet = now
         if source in self._in_doubt:
@@ -162,8 +163,8 @@ class SilenceMonitor:
         state = self._state_of(source)
         rate = state.nodes.get(node) or state.nodes.setdefault(node, ReportingRate(now))
         if (topic := f"silent/{node}") in self._book.open:
-            gap = describe_duration(max(now - rate.last, 0))
-            self._book.close(now, topic, f"{self._places.of_node(node)}: heard again after {gap}.")
+            name, quiet = NodeName.of(self._places, node), Duration(max(now - rate.last, 0))
+            self._book.close(now, topic, say.NODE_HEARD(node=name, quiet=quiet))
         rate.hear(now, SHORTEST_NODE_SILENCE)
         rate.declared = declared_interval or rate.declared
         if now + (self._settings.silent_after or SHORTEST_NODE_SILENCE) < self._next_due:
@@ -232,10 +233,8 @@ class SilenceMonitor:
         quiet_since = max(rate.last, state.listening_since)
         others_heard = state.last_packet > (quiet_since + self._deadline(state, rate)) / 2
         if others_heard or source not in LOST_TOPICS or len(self._watched(state)) == 1:
-            summary = (
-                f"{self._places.of_node(node)}: nothing heard for "
-                f"{describe_duration(now - rate.last)}. Check its battery and antenna."
-            )
+            silent = say.SENDER_SILENT if source == POSTS else say.NODE_SILENT
+            summary = silent(node=NodeName.of(self._places, node), quiet=Duration(now - rate.last))
             finding = Finding(Kind.SILENT, Severity.WARNING, summary)
             zone = self._places.zone_id(node)
             self._book.report(now, f"silent/{node}", finding, node=node, zone=zone)
@@ -252,10 +251,7 @@ class SilenceMonitor:
             last = state.last_packet
             if last == -math.inf:
                 last = max(rate.last for rate in state.nodes.values())
-            quiet = describe_duration(now - last)
-            summary = (
-                f"Nothing has come from the base station for {quiet}. Check its power and cable."
-            )
+            summary = say.BASE_SILENT(quiet=Duration(now - last))
         finding = Finding(Kind.GATEWAY, Severity.CRITICAL, summary)
         self._book.report(now, LOST_TOPICS[source], finding)
 
@@ -268,4 +264,4 @@ def _heartbeat_deadline(state: SourceSilence) -> float:
 
 
 def _link_summary(cause: str) -> str:
-    return f"The base station is lost: {cause.rstrip('.')}."
+    return say.BASE_LOST(cause=cause.rstrip("."))

@@ -8,6 +8,7 @@ import structlog
 from gateway.clock.times import MINUTE
 from gateway.config import NodeSettings
 from gateway.detect.detector import Farm
+from gateway.incidents import gateway_statements as say
 from gateway.ingest.interpreter import Interpretation, LinkCounts
 from gateway.monitors.farm import FarmMonitors
 from gateway.monitors.silence import listened_at
@@ -74,9 +75,7 @@ class NodeRegistry:
     def reconfigure(self, named: Mapping[str, NodeSettings], most: int) -> None:
         retired = {node for node, own in named.items() if own.retired}
         for node in (retired - self.retired) & self.records.keys():
-            self._monitors.dismiss_node(
-                self.records[node].last_heard, node, "The node was retired."
-            )
+            self._monitors.dismiss_node(self.records[node].last_heard, node, say.NODE_RETIRED())
         self.retired, self._named = retired, set(named)
         self._strangers -= self._named
         self._monitors.floods.most = most
@@ -91,7 +90,7 @@ class NodeRegistry:
         monitors = self._monitors
         if monitors.floods.refused(time, node, len(self.records)):
             topics = [i.topic for i in monitors.book.open.values() if i.node in self._strangers]
-            monitors.close_by_hand(time, topics, "The node's id was one of a flood.")
+            monitors.close_by_hand(time, topics, say.NODE_OF_A_FLOOD())
         return True
 
     def shift(self, seconds: float) -> None:

@@ -1,5 +1,6 @@
 """Carries out what the operator has asked of the pipeline."""
 
+from gateway.incidents import gateway_statements as say
 from gateway.monitors.farm import FarmMonitors
 from gateway.pipeline.detector_runner import DetectorRunner
 from gateway.store.farm.requests import Request, RequestKind
@@ -10,24 +11,22 @@ def carry_out(
 ) -> None:
     if request.action is RequestKind.RELEARN:
         learn_afresh(request.subject, now, detector, monitors)
-        return
-    if request.action is RequestKind.RESET:
+    elif request.action is RequestKind.RESET:
         node = request.subject
         detector.reset(node)
         monitors.state.batteries.batteries.pop(node, None)
-        monitors.dismiss_node(now, node, "The node was reset.")
-        return
-    for incident in list(monitors.book.open.values()):
-        if incident.id == int(request.subject):
+        monitors.dismiss_node(now, node, say.NODE_RESET())
+    elif request.action is RequestKind.MARK_NORMAL:
+        for incident in [i for i in monitors.book.open.values() if i.id == int(request.subject)]:
             if incident.is_overheating:
                 monitors.overheating.dismiss(now, incident.topic)
             if incident.node is not None and monitors.probes.owns(incident):
                 detector.accept(incident.node)
-            monitors.close_by_hand(now, [incident.topic], "Marked as normal.")
+            monitors.close_by_hand(now, [incident.topic], say.MARKED_NORMAL())
 
 
 def learn_afresh(node: str, now: float, detector: DetectorRunner, monitors: FarmMonitors) -> None:
     """What was normal in its old place, or under its old calibration, says nothing any more."""
     detector.reset(node)
     topics = [i.topic for i in monitors.book.of_node(node) if monitors.probes.owns(i)]
-    monitors.close_by_hand(now, topics, "The probe was moved or calibrated, and is learned afresh.")
+    monitors.close_by_hand(now, topics, say.RELEARNED())

@@ -117,6 +117,11 @@ class Database:
         """Keep other gateways and replays out until `close`; they would judge readings twice."""
         self._backend.become_writer()
 
+    def check_writable(self) -> None:
+        """Raises what a write would."""
+        with self.writing() as connection:
+            connection.exec_driver_sql("DELETE FROM requests WHERE id < 0")
+
     def check_in_place(self) -> None:
         """Raises DisplacedError if a gateway's file has been deleted or replaced."""
         self._backend.check_in_place()

@@ -11,6 +11,7 @@ from gateway.config import Config
 from gateway.config.locations import parse_location
 from gateway.detect.verdict import Finding, Kind, Severity
 from gateway.errors import MotewatchError
+from gateway.incidents import gateway_statements as say
 from gateway.pipeline import Pipeline
 from gateway.pipeline.services import QuietService, Service, ServiceContext
 from gateway.store.database import Database, StoreError, backend_for
@@ -57,9 +58,9 @@ class MirrorService(QuietService):
     def turn(self, pipeline: Pipeline, now: float) -> None:
         book, trouble = pipeline.book, self._trouble
         if trouble is None and self._has_worked:
-            book.close(now, MIRROR_TOPIC, "Readings are being copied to the server again.")
+            book.close(now, MIRROR_TOPIC, say.MIRRORING_AGAIN())
         elif trouble is not None and time.monotonic() >= trouble[0]:
-            summary = f"Readings are kept here, but not copied to the server: {trouble[1]}."
+            summary = say.CANNOT_MIRROR(error=trouble[1])
             book.report(now, MIRROR_TOPIC, Finding(Kind.GATEWAY, Severity.WARNING, summary))
 
     def stop(self) -> None:
@@ -110,7 +111,7 @@ class _NoMirror(QuietService):
             stop_noting(self._local)
         if incident := pipeline.book.open.get(MIRROR_TOPIC):
             now = max(incident.opened, time.time())
-            pipeline.monitors.close_by_hand(now, [MIRROR_TOPIC], "The mirror was removed.")
+            pipeline.monitors.close_by_hand(now, [MIRROR_TOPIC], say.MIRROR_REMOVED())
 
 
 def mirror_services(surroundings: ServiceContext) -> list[Service]:

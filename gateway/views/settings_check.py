@@ -8,18 +8,17 @@ from sqlalchemy import Connection
 
 from gateway.config import Config
 from gateway.monitors.dead_limits import problems_of
+from gateway.store import inspection
 from gateway.wire.dialects import parse_packet
 from gateway.wire.packet import Dialect
 from gateway.wire.payloads import read_report
 
-_CHANNELS = "SELECT id, NULL FROM nodes UNION ALL SELECT node, name FROM channels"
-_PACKETS = "SELECT node, dialect, data FROM packets ORDER BY id DESC LIMIT 5000"
 # A board may send its inputs in turn, over several kinds of packet.
 _ENOUGH, _PLENTY = 8, 24
 # These come only in a node's rare reports on itself.
 _SELDOM = {"battery", "health_battery"}
 
-# Plain SQL, since `doctor` looks at a database without opening it as a gateway would.
+# Gives the rows of one of the queries in `inspection`.
 Ask = Callable[[str], Iterable[Any]]
 
 
@@ -31,7 +30,7 @@ def settings_problems(
 
 def problems_through(ask: Ask, config: Config, *, inputs_too: bool = True) -> list[str]:
     channels: dict[str, set[str]] = defaultdict(set)
-    for node, name in ask(_CHANNELS) if config.limits else ():
+    for node, name in ask(inspection.CHANNELS) if config.limits else ():
         channels[node].update([name] if name else ())
     configured = config.inputs or any(own.inputs for own in config.nodes.values())
     return problems_of(config, channels, _recent_inputs(ask) if inputs_too and configured else {})
@@ -40,7 +39,7 @@ def problems_through(ask: Ask, config: Config, *, inputs_too: bool = True) -> li
 def _recent_inputs(ask: Ask) -> dict[str, set[str]]:
     inputs: dict[str, set[str]] = defaultdict(set)
     read, whole = Counter[str](), set[str]()
-    for node, dialect, data in ask(_PACKETS):
+    for node, dialect, data in ask(inspection.LAST_PACKETS):
         if node is not None and node not in whole and read[node] < _PLENTY:
             report = read_report(parse_packet(Dialect(dialect), bytes(data)))
             inputs[node].update(column.input.name for column in report.columns)

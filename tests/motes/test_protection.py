@@ -13,7 +13,7 @@ from gateway.pipeline import Pipeline
 from gateway.store.alerts import incident_history
 from gateway.store.farm.farm_key import FarmKey, key_beside
 from gateway.store.readings import queries
-from gateway.upkeep.backups import back_up, restore
+from gateway.store.recovery.backups import back_up, restore
 from gateway.wire import commands
 from gateway.wire.dialects import build_packet
 from gateway.wire.envelope import encode_message

@@ -15,7 +15,7 @@ from gateway.simulate.farm import VirtualFarm
 from gateway.store import schema
 from gateway.store.database import Database
 from gateway.store.readings import queries
-from gateway.upkeep import backups
+from gateway.store.recovery import backups
 from gateway.wire.stream import encode_packet
 from tests.rig import START, farm_samples, wait_until
 from tests.upkeep.farms import add_samples, readings

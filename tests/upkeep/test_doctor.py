@@ -14,7 +14,7 @@ import pytest
 from gateway.cli.upkeep import Check
 from gateway.clock.times import DAY
 from gateway.motes.flashing import ProgrammingBoard
-from gateway.upkeep import backups
+from gateway.store.recovery import backups
 from gateway.upkeep.doctor import link, machine
 from gateway.upkeep.doctor.examination import CHECKS, examine
 from gateway.wire.dialects import build_packet

@@ -14,9 +14,8 @@ from gateway.sensors.samples import Reading, Sample
 from gateway.simulate.farm import VirtualFarm
 from gateway.sources.captures import CaptureWriter
 from gateway.store import schema
-from gateway.store.readings import pruned, queries
+from gateway.store.readings import pruned, queries, retention
 from gateway.store.recovery import mirror
-from gateway.upkeep import retention
 from gateway.wire.packet import Arrival
 from tests.rig import START, exported, farm_samples, wait_until
 from tests.upkeep.farms import add_arrivals, add_batch, add_samples, hours, readings

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from sqlalchemy import ColumnElement, Connection, Select, Table, func, select
 
 from gateway.clock.steady import ClockStep
-from gateway.detect.verdict import Flag
+from gateway.detect.verdict import Flag, Kind
+from gateway.notify.outbox import MessageState
 from gateway.sensors.samples import ReadingOrigin
 from gateway.store import schema
 from gateway.store.changes import NodeRecord
@@ -113,13 +114,31 @@ def last_time() -> ColumnElement[Any]:
 
 
 def latest_readings(connection: Connection) -> list[StoredReading]:
-    """The newest reading of every channel, but not one that a wrong clock put in the future."""
+    """The newest reading of each probe in use, but not one that a wrong clock put in the future."""
     table, channels = schema.readings, schema.channels
     # An outer join makes SQLite walk the channels and look each one up, not scan the readings.
     matches = (table.c.channel_id == channels.c.id) & (table.c.time == last_time())
     query = select(*_READING_COLUMNS).join_from(channels, table, matches, isouter=True)
-    rows = connection.execute(query.order_by(channels.c.id))
+    rows = connection.execute(query.where(channels.c.ended.is_(None)).order_by(channels.c.id))
     return list(_stored_readings(row for row in rows if row.time is not None))
+
+
+def last_heard(connection: Connection) -> float | None:
+    """The time of the newest packet or sample."""
+    ends = schema.packets.c.received, schema.nodes.c.last_heard
+    return max(connection.scalar(select(func.max(end))) or 0 for end in ends) or None
+
+
+def incident_topics(connection: Connection, kind: Kind) -> set[str]:
+    query = select(schema.incidents.c.topic).filter_by(kind=kind.value).distinct()
+    return set(connection.scalars(query))
+
+
+def waiting_messages(connection: Connection) -> tuple[int, float | None]:
+    """How many there are, and when the oldest was made."""
+    query = select(func.count(), func.min(schema.outbox.c.created))
+    waiting, oldest = connection.execute(query.filter_by(state=MessageState.WAITING)).one()
+    return waiting, oldest
 
 
 def clock_steps(connection: Connection) -> list[ClockStep]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gateway.config import Config
 from gateway.motes.flashing.ports import port_user
 from gateway.store.engine.sqlite import beside
-from gateway.upkeep.files import file_of
+from gateway.store.recovery.files import file_of
 
 
 class AdviceLevel(StrEnum):

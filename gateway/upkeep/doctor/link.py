@@ -13,6 +13,7 @@ from gateway.config import Config
 from gateway.motes.flashing import Platform, ProgrammingBoard, find_boards, port_problem
 from gateway.motes.flashing.ports import port_user
 from gateway.sources.live import LinkChange, SourceOptions, open_source
+from gateway.store import inspection
 from gateway.upkeep.doctor.advice import Advice, Installation, ok, problem, skipped, warning
 from gateway.upkeep.doctor.storage import recall
 from gateway.wire.packet import Dialect
@@ -82,11 +83,8 @@ def _obstacle(installation: Installation, path: str) -> Advice | None:
 
 def _ask_the_database(installation: Installation) -> Iterator[Advice]:
     """A second reader would take packets from the running gateway."""
-    unmended = "SELECT summary FROM incidents WHERE closed IS NULL AND node IS NULL AND kind "
-    faults = recall(installation, f"{unmended} IN ('gateway', 'link') AND severity != 'info'")
-    yield from (problem(summary) for (summary,) in faults)
-    last = "SELECT received, dialect, format FROM packets ORDER BY id DESC LIMIT 20"
-    if not (packets := recall(installation, last)):
+    yield from (problem(summary) for (summary,) in recall(installation, inspection.GATEWAY_FAULTS))
+    if not (packets := recall(installation, inspection.LAST_ARRIVALS)):
         yield warning("the running gateway has heard nothing; stop it, and this tries other rates")
         return
     age, dialect = max(installation.now - from_micros(packets[0][0]), 0), packets[0][1]
@@ -94,7 +92,7 @@ def _ask_the_database(installation: Installation) -> Iterator[Advice]:
     yield warning(f"{said}; check that the motes are on") if age > HOUR else ok(said)
     if installation.config.serial.dialect and all(form == "malformed" for *_, form in packets):
         yield problem(f"the latest packets do not fit {dialect}; remove serial.dialect")
-    counters = recall(installation, "SELECT name, value FROM counters WHERE name LIKE 'frames.%'")
+    counters = recall(installation, inspection.FRAME_COUNTS)
     yield from _check_frames({name.partition(".")[2]: count for name, count in counters})
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.clock.times import DAY, MINUTE, describe_duration, format_time, from_micros
+from gateway.store import inspection
 from gateway.store.engine.sqlite import beside
 from gateway.upkeep.doctor.advice import Advice, Installation, ok, problem, skipped, warning
 from gateway.upkeep.doctor.storage import recall, stored_times
@@ -89,8 +90,7 @@ def check_clock(installation: Installation) -> Iterator[Advice]:
     now, synchronised = installation.now, clock_is_synchronised()
     said = f"it is {format_time(round(now))}"
     mend = "run `sudo timedatectl set-ntp true`, or with no internet `timedatectl set-time`"
-    # By id: after the clock has been mended, an earlier packet may bear a later time.
-    last = recall(installation, "SELECT received FROM packets ORDER BY id DESC LIMIT 1")
+    last = recall(installation, inspection.LAST_ARRIVALS)
     latest = from_micros(last[0][0]) if last else 0.0
     if latest > now + _CLOCK_SLACK:
         early = f"{said}, {describe_duration(latest - now)} before the latest stored packet"

@@ -10,6 +10,7 @@ from gateway.config.addresses import DEFAULT_ADDRESS, Address, is_loopback, pars
 from gateway.config.console import OFF
 from gateway.errors import MotewatchError
 from gateway.notify.targets import Target
+from gateway.store import inspection
 from gateway.store.recovery import spare_settings
 from gateway.upkeep.doctor.advice import (
     Advice,
@@ -56,7 +57,7 @@ def _try_address(installation: Installation, name: str, address: Address) -> Adv
         cause = os.strerror(error.errno or 0).lower()
         return problem(f"the {name} cannot listen on {address}: {cause}; change {name}.listen")
     exposed = name == "console" and installation.file and not is_loopback(str(place[0]))
-    if exposed and not recall(installation, "SELECT 1 FROM console_password"):
+    if exposed and not recall(installation, inspection.ANY_PASSWORD):
         return problem(f"the console needs a password on {address}; run: motewatch password")
     return ok(f"the {name} can listen on {address}")
 
@@ -73,10 +74,7 @@ def check_notifications(installation: Installation) -> Iterator[Advice]:
             yield _try_target(Target(url), installation.send)
         except MotewatchError as error:
             yield problem(str(error))
-    stuck = (
-        "SELECT target, count(*), max(error) FROM outbox WHERE state = 'waiting' GROUP BY target"
-    )
-    for target, count, cause in recall(installation, f"{stuck} HAVING max(error) IS NOT NULL"):
+    for target, count, cause in recall(installation, inspection.STUCK_MESSAGES):
         yield warning(f"messages waiting for {target}: {count} ({cause}); try it with --send")
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from gateway.config import Config
+from gateway.store import inspection
 from gateway.store.farm.settings import overlaid
 from gateway.upkeep.doctor.advice import Advice, Installation, ok, problem, warning
 from gateway.upkeep.doctor.storage import recall
@@ -15,14 +16,14 @@ def check_limits(installation: Installation) -> Iterator[Advice]:
     config = as_the_gateway_sees_it(installation)
     problems = problems_through(partial(recall, installation), config)
     # Before anything is heard, a node or a channel may simply be yet to come.
-    heard = recall(installation, "SELECT 1 FROM nodes LIMIT 1")
+    heard = recall(installation, inspection.ANY_NODE)
     yield from map(problem if heard else warning, problems)
     if not problems:
         yield ok("every limit can fire" if config.limits else "none is set; overheating is watched")
 
 
 def as_the_gateway_sees_it(installation: Installation) -> Config:
-    rows = recall(installation, "SELECT key, value FROM operator_settings")
-    replaced = "SELECT value, node FROM farm_history WHERE subject = 'replacement' ORDER BY since"
-    heirs = [(json.loads(value)["of"], node) for value, node in recall(installation, replaced)]
+    rows = recall(installation, inspection.SETTINGS)
+    replaced = recall(installation, inspection.REPLACEMENTS)
+    heirs = [(json.loads(value)["of"], node) for value, node in replaced]
     return overlaid(installation.config, {key: json.loads(value) for key, value in rows}, heirs)

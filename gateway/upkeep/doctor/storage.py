@@ -8,9 +8,11 @@ from typing import Any
 
 from gateway.clock.times import DAY, describe_duration, from_micros
 from gateway.errors import MotewatchError
+from gateway.store import inspection
 from gateway.store.database import backend_for, current_version, stored_version
 from gateway.store.errors import DamagedError, StoreError
-from gateway.upkeep.backups import backups_of, usual_folder
+from gateway.store.recovery.backups import backups_of, usual_folder
+from gateway.store.recovery.files import check_pages, looking_at, schema_version
 from gateway.upkeep.doctor.advice import (
     Advice,
     AdviceLevel,
@@ -20,7 +22,6 @@ from gateway.upkeep.doctor.advice import (
     skipped,
     warning,
 )
-from gateway.upkeep.files import check_pages, looking_at, schema_version
 
 _STALE_BACKUP = 3 * DAY
 
@@ -38,8 +39,7 @@ def recall(installation: Installation, query: str) -> list[Any]:
 
 def stored_times(installation: Installation) -> tuple[float, float] | None:
     """When the earliest and the latest packet arrived."""
-    ends = "SELECT (SELECT min(received) FROM packets), (SELECT max(received) FROM packets)"
-    for first, last in recall(installation, ends):
+    for first, last in recall(installation, inspection.PACKET_SPAN):
         if first is not None:
             return from_micros(first), from_micros(last)
     return None
@@ -102,7 +102,7 @@ def _check_losses(installation: Installation, file: Path) -> Iterator[Advice]:
     for aside in sorted(file.parent.glob(f"{glob.escape(file.name)}.damaged-*")):
         if not aside.name.endswith(("-wal", "-shm", "-journal")):
             yield warning(f"a damaged database was set aside as {aside}; restore, or delete that")
-    lost = recall(installation, "SELECT name, value FROM counters WHERE name LIKE 'dropped.%'")
+    lost = recall(installation, inspection.DROP_COUNTS)
     if counts := ", ".join(f"{n:,} {name.partition('.')[2]}" for name, n in lost if n):
         yield warning(f"dropped so far: {counts}; the gateway's log says when and why")
 
@@ -118,7 +118,7 @@ def _check_server(location: str, site: str | None) -> Advice:
 
 def _check_mirror(installation: Installation, location: str) -> Advice:
     advice = _check_server(location, installation.config.site)
-    waiting = sum(count for (count,) in recall(installation, "SELECT count(*) FROM unsent"))
+    waiting = sum(count for (count,) in recall(installation, inspection.MIRROR_BACKLOG))
     # The gateway works on without its mirror.
     say = ok if advice.level is AdviceLevel.OK else warning
     return say(f"the mirror, with {waiting:,} changes waiting: {advice.text}")

@@ -18,7 +18,7 @@ from gateway.store.database import current_version
 from gateway.store.engine.sqlite import beside
 from gateway.store.errors import DamagedError
 from gateway.store.farm.farm_key import FarmKey, key_beside
-from gateway.upkeep.files import check_pages, looking_at, schema_version
+from gateway.store.recovery.files import check_pages, looking_at, schema_version
 
 # A backup must not fill the disk under the running gateway.
 SPARE_BYTES = 100 * 2**20
