@@ -18,7 +18,6 @@ from gateway.cli import options
 from gateway.cli.console import Listen
 from gateway.clock.times import DAY, describe_duration
 from gateway.errors import MotewatchError
-from gateway.store.alerts import incident_history
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -70,6 +69,7 @@ def demo(
     from gateway.pipeline import Pipeline
     from gateway.pipeline.services import ServiceContext
     from gateway.store import schema
+    from gateway.store.alerts import incident_history
     from gateway.store.readings import queries
     from gateway.web.service import ConsoleService
 

@@ -9,8 +9,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Insert, Table, delete, insert, select, update
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import Connection, Table, delete, insert, select, text, update
 
 from gateway.clock.times import from_micros, to_micros
 from gateway.errors import MotewatchError
@@ -32,6 +31,12 @@ from gateway.store.judged import JudgedReadings
 from gateway.store.readings.references import ChannelIds, check_references
 
 _Row = tuple[Any, ...]
+
+# Both databases take this. SQLAlchemy's own form would load each one's dialect.
+_COUNTING = text(
+    "INSERT INTO counters (name, value) VALUES (:name, :value) "
+    "ON CONFLICT (name) DO UPDATE SET value = counters.value + excluded.value"
+)
 
 
 class Writer:
@@ -192,7 +197,7 @@ def _write_state(connection: Connection, changes: Changes) -> None:
         write(connection)
     if changes.counters:
         counted = [{"name": name, "value": value} for name, value in changes.counters.items()]
-        connection.execute(_counting(connection.dialect.name), counted)
+        connection.execute(_COUNTING, counted)
     if changes.worsened:
         seen = acknowledgements.acknowledgement_rows
         connection.execute(delete(seen).where(seen.c.incident_id.in_(changes.worsened)))
@@ -217,15 +222,3 @@ def _write_clock_steps(connection: Connection, changes: Changes) -> None:
         # A snooze keeps its length; set back by years, it would silence a node for as long.
         snoozes = acknowledgements.snooze_rows
         connection.execute(update(snoozes).values(until=snoozes.c.until + step.shift))
-
-
-def _insert(dialect: str, table: Table) -> sqlite.Insert | postgresql.Insert:
-    return sqlite.insert(table) if dialect == "sqlite" else postgresql.insert(table)
-
-
-# Building a statement costs more than running it.
-@cache
-def _counting(dialect: str) -> Insert:
-    add = _insert(dialect, schema.counters)
-    total = {"value": schema.counters.c.value + add.excluded.value}
-    return add.on_conflict_do_update(index_elements=["name"], set_=total)

@@ -1,6 +1,7 @@
 """A quiet farm's gateway, with its console: its share of a core, and its memory."""
 
 import argparse
+import compileall
 import os
 import socket
 import subprocess
@@ -36,6 +37,8 @@ class Farm:
     def __init__(self, tree, folder, history, stack):
         self.tree = tree
         folder.mkdir()
+        # As an installer does. Compiling at the start would add to the memory.
+        compileall.compile_dir(tree / "gateway", quiet=1)
         where = {"cwd": folder, "env": os.environ | {"PYTHONPATH": str(tree)}}
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         subprocess.run(

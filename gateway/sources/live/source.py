@@ -68,7 +68,6 @@ class Source:
 
     def events(self, stop: threading.Event) -> Generator[list[Packet] | LinkChange, None, None]:
         """Packets as they arrive and each change of the link, until `stop` is set."""
-        self._stop_relay.follow(stop)
         while not stop.is_set():
             try:
                 with (
@@ -98,6 +97,7 @@ class Source:
         self, connection: Connection, stop: threading.Event
     ) -> Iterator[list[Packet] | LinkChange]:
         """Returns when asked to stop, or when the link has been silent for too long."""
+        self._stop_relay.follow(stop)
         opened = time.monotonic()
         self._stall = self._stall or StallWatch(self._options.redial_after, bool(connection.spare))
         self._stall.opened(opened)

@@ -7,6 +7,7 @@ goes with its process. A message carries nothing, so whoever sends one can only 
 import ctypes
 import hashlib
 import os
+import re
 import select
 import socket
 import threading
@@ -61,7 +62,7 @@ class Wakeup:
 
     def _start(self) -> None:
         stopped, stop = map(self._running.enter_context, socket.socketpair())
-        # Each descriptor to wait on, and what must be in its data for that to count.
+        # Each descriptor to wait on, and a pattern that its data must hold to count.
         wanted, seconds = {stopped.fileno(): b""}, POLL_SECONDS
         if self._path:
             with suppress(OSError):
@@ -70,7 +71,7 @@ class Wakeup:
                 wanted[own.fileno()], seconds = b"", SAFETY_SECONDS
             if (folder := _watch_folder(self._path.parent)) is not None:
                 self._running.callback(os.close, folder)
-                wanted[folder] = os.fsencode(self._path.name)
+                wanted[folder] = re.escape(os.fsencode(self._path.name)) + rb"(-wal|-shm)?\0"
             self.sees_the_file = folder is not None
         self._is_bound = seconds == SAFETY_SECONDS
         arguments = wanted, stopped.fileno(), seconds
@@ -85,7 +86,7 @@ class Wakeup:
             os.set_blocking(descriptor, False)
             poll.register(descriptor, select.POLLIN)
         while stopped not in (ready := dict(poll.poll(max(due - time.monotonic(), 0) * 1000))):
-            news = [wanted[each] in data for each in ready for data in _drain(each)]
+            news = [re.search(wanted[each], data) for each in ready for data in _drain(each)]
             if any(news) or time.monotonic() >= due:
                 for callback in self._callbacks:
                     callback()
