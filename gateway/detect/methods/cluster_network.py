@@ -111,10 +111,10 @@ def detect_distributed(
     if not routes:
         raise MotewatchError(f"no node with data lies at or below {top!r}")
     above = {hop: (len(r) - i, r[i + 1]) for r in routes.values() for i, hop in enumerate(r[:-1])}
-    waiting: dict[str | None, list[_Parcel]] = defaultdict(list)
+    waiting: dict[str | None, list[_MergedClusters]] = defaultdict(list)
     for node in routes:
         summary, members = cluster(tables[node], width)
-        waiting[node].append(_Parcel(summary, {node: members}))
+        waiting[node].append(_MergedClusters(summary, {node: members}))
     reach = width if threshold is None else threshold
     sent = 0
     for hop in sorted(above, key=lambda hop: -above[hop][0]):
@@ -131,13 +131,13 @@ def detect_distributed(
     )
 
 
-class _Parcel(NamedTuple):
+class _MergedClusters(NamedTuple):
     summary: ClusterSummary
     # The paper's "merged cluster IDs": the cluster that now holds each vector of each node.
     members: dict[str, Indices]
 
 
-def _combine(parcels: list[_Parcel], threshold: float) -> _Parcel:
+def _combine(parcels: list[_MergedClusters], threshold: float) -> _MergedClusters:
     sums = np.vstack([parcel.summary.sums for parcel in parcels])
     counts = np.concatenate([parcel.summary.counts for parcel in parcels])
     summary, homes = merge(ClusterSummary(sums, counts), threshold)
@@ -146,7 +146,7 @@ def _combine(parcels: list[_Parcel], threshold: float) -> _Parcel:
     for parcel in parcels:
         members |= {node: homes[first + rows] for node, rows in parcel.members.items()}
         first += len(parcel.summary.counts)
-    return _Parcel(summary, members)
+    return _MergedClusters(summary, members)
 
 
 def _route(node: str, parents: Mapping[str, str], top: str | None) -> list[str | None]:
