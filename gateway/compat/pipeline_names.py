@@ -4,7 +4,7 @@ MODULES = {
     "pipeline.stages": "compat.pipeline_stages",
     "upkeep.backups": "store.recovery.backups",
     "upkeep.files": "store.recovery.files",
-    "upkeep.retention": "store.readings.retention",
+    "upkeep.retention": "store.retention",
 }
 
 NAMES = {

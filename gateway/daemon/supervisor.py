@@ -116,7 +116,7 @@ class Supervisor:
         handover.damage = self._damage
         daemon = self._daemon(database, [handover, *self._services(database)])
         if self._standby:
-            daemon.outbox.spare(self._standby.sent, until=now)
+            daemon.outbox.suppress_duplicates(self._standby.sent, until=now)
         self._standby = self._damage = None
         daemon.run(stop)
 
@@ -203,7 +203,7 @@ class Supervisor:
         with Database.in_memory() as database:
             spare_settings.fill_in(database, self._reloader.config)
             daemon = self._daemon(database, [standby, systemd] if systemd else [standby])
-            daemon.outbox.spare(sent, until=self._clock())
+            daemon.outbox.suppress_duplicates(sent, until=self._clock())
             daemon.run(stop)
         standby.note_sent(list(daemon.outbox.take_changes().values()))
         self.receiver.rewind()

@@ -32,7 +32,7 @@ def without_stored(
 def _is_old_news(
     database: Database, monitors: FarmMonitors, sample: Sample, reading: Reading
 ) -> bool:
-    if not monitors.minds(sample.node, sample.time, reading):
+    if not monitors.could_alert(sample.node, sample.time, reading):
         return False
     try:
         with database.reading() as connection:

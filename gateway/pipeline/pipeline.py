@@ -167,8 +167,8 @@ class Pipeline:
             if batch.format and (any(verdicts) or batch.origin is ReadingOrigin.LIVE):
                 if sample.time > self.time.newest:
                     self.time.newest = sample.time
-                self.changes.sources[batch.source] = sample.time
                 record = self.changes.nodes[sample.node] = self.nodes.hear_sample(sample, batch)
+                self.changes.sources[batch.source] = record.last_heard
                 record.received += any(verdicts)
             self._review(sample, verdicts)
 
@@ -176,12 +176,12 @@ class Pipeline:
 
     def _judge(self, sample: Sample, origin: ReadingOrigin) -> Sequence[Verdict | None]:
         """None stands for a reading that came after newer ones. It is judged apart."""
-        doubt = self.monitors.batteries.doubt
-        verdicts = doubt(sample, self._detector.judge(sample))
+        flag = self.monitors.batteries.flag_low_supply
+        verdicts = flag(sample, self._detector.judge(sample))
         late: Sequence[Verdict] = ()
         if not all(verdicts):
             part = late_part(sample, verdicts)
-            late = doubt(part, self._detector.judge_late(part))
+            late = flag(part, self._detector.judge_late(part))
         self.changes.add_sample(sample, verdicts, late, origin)
         return verdicts
 
@@ -189,7 +189,7 @@ class Pipeline:
         """Steps 2 and 3 for a block at once, which is quicker. Return whether it could be done."""
         if len(block.times) < _SHORTEST_BLOCK or batch.stored or batch.format:
             return False
-        if self.monitors.batteries.doubts(block.node, block.times):
+        if self.monitors.batteries.had_low_supply(block.node, block.times):
             return False
         if (judged := self._detector.judge_block(block)) is None:
             return False

@@ -16,7 +16,7 @@ from gateway.pipeline.services import (
     ServiceContext,
 )
 from gateway.store.database import Database, StoreError
-from gateway.store.readings.retention import prune
+from gateway.store.retention import prune
 from gateway.upkeep.systemd import SystemdService
 from gateway.views.settings_check import settings_problems
 

@@ -3,7 +3,6 @@
 from datetime import UTC
 
 import pytest
-from gateway.upkeep.retention import prune
 
 from gateway.clock.times import HOUR
 from gateway.compost import lifecycle, notices, report
@@ -15,6 +14,7 @@ from gateway.errors import MotewatchError
 from gateway.store.farm import batches, observations, placing
 from gateway.store.farm.batches import Act, Event
 from gateway.store.farm.observations import Observation
+from gateway.store.retention import prune
 from gateway.views.display import Display
 from tests.compost.story import Story
 from tests.compost.yard import steady, through, turned

@@ -17,7 +17,7 @@ from gateway.sources.files import InputFile
 from gateway.sources.tables import TableOptions
 from gateway.store.database import Database
 from gateway.store.importing import copying
-from gateway.store.readings.retention import prune
+from gateway.store.retention import prune
 from tests.faults.shed import TOO_HOT, Mote, Shed, number, query
 from tests.faults.test_clock import rounds
 from tests.rig import START, motewatch, wait_until

@@ -23,6 +23,7 @@ from gateway.sensors.samples import Reading, Sample
 from gateway.store.farm import settings
 from tests.daemon.test_loop import backlog
 from tests.monitors.farm import CHANNEL, COOL, WARM, Farm
+from tests.pipeline.test_one_way_in import rename
 from tests.rig import wait_until
 
 PROGRAM = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
@@ -203,3 +204,24 @@ def test_a_stale_reading_is_unavailable_in_home_assistant(mosquitto, database, c
     service.committed(changes)
     wait_until(lambda: availability() == "online")
     service.stop()
+
+
+def test_a_renamed_probe_moves_to_its_new_topic(mosquitto, database):
+    farm, deep = Farm(database), f"{CHANNEL}_30cm"
+    farm.read("1", COOL)
+    heard = mosquitto.listen()
+    service = MqttService(mosquitto.settings, database)
+    service.start(farm.pipeline)
+    assert newest(heard, f"motewatch/nodes/1/{CHANNEL}")["value"] == COOL
+
+    rename(database, CHANNEL, deep)
+    farm.pipeline.serve_requests()
+    service.turn(farm.pipeline, farm.now)
+    changes = farm.pipeline.changes
+    farm.pipeline.add(Sample(farm.now + 1, "1", (Reading(deep, COOL + 1),)))
+    farm.pipeline.commit()
+    service.committed(changes)
+    wait_until(lambda: newest(heard, f"motewatch/nodes/1/{deep}")["value"] == COOL + 1)
+    service.stop()
+    assert heard[f"motewatch/nodes/1/{CHANNEL}"][-1] == ""
+    assert heard[f"homeassistant/sensor/motewatch/1--{CHANNEL}/config"][-1] == ""
