@@ -8,6 +8,7 @@ MODULES = {
 }
 
 NAMES = {
+    "motes.flashing": {"Board": ":ProgrammingBoard"},
     "pipeline.clock_steps": {"PipelineClock.call_witnesses": "expect_outage_evidence"},
     "pipeline.committing": {"Committer": "compat.pipeline_stages:"},
     "pipeline.late": {"without_known": "compat.pipeline_stages:"},

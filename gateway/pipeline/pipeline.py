@@ -155,7 +155,7 @@ class Pipeline:
         if isinstance(samples, SampleBlock):
             # A block's samples all become known at once.
             self.time.newest = max(self.time.newest, *samples.times)
-            if self._judge_whole(samples, batch):
+            if len(samples.times) >= _SHORTEST_BLOCK and self._judge_whole(samples, batch):
                 return
             samples = samples.samples()
         for sample in samples:
@@ -187,7 +187,7 @@ class Pipeline:
 
     def _judge_whole(self, block: SampleBlock, batch: SampleBatch) -> bool:
         """Steps 2 and 3 for a block at once, which is quicker. Return whether it could be done."""
-        if len(block.times) < _SHORTEST_BLOCK or batch.stored or batch.format:
+        if batch.stored or batch.format:
             return False
         if self.monitors.batteries.had_low_supply(block.node, block.times):
             return False

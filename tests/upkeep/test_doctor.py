@@ -13,7 +13,12 @@ import pytest
 
 from gateway.cli.upkeep import Check
 from gateway.clock.times import DAY
+from gateway.config import Config
 from gateway.motes.flashing import ProgrammingBoard
+from gateway.pipeline import Pipeline
+from gateway.sensors.samples import Reading, Sample
+from gateway.store import labels
+from gateway.store.farm import settings
 from gateway.store.recovery import backups
 from gateway.upkeep.doctor import link, machine
 from gateway.upkeep.doctor.examination import CHECKS, examine
@@ -55,6 +60,17 @@ def base_station(port, rate):
     finally:
         done.set()
         sender.join()
+
+
+def test_a_limit_in_the_file_finds_a_zone_that_the_console_renamed(ask, database):
+    pipeline = Pipeline(Config(), database)
+    pipeline.add(Sample(DAY, "1", (Reading("air_temperature", 20),)))
+    pipeline.commit()
+    with database.writing() as connection:
+        settings.store_node(connection, "1", {"zone": "North"})
+        labels.rename_zone(connection, "North", "South")
+    limit = '[[limits]]\nchannel = "air_temperature"\nabove = 40\nzone = "south"\n'
+    assert ask("limits", f'{limit}[nodes.1]\nzone = "South"\n') == "ok: every limit can fire"
 
 
 def test_every_check_can_be_named():

@@ -22,6 +22,8 @@ SAFETY_SECONDS = 10.0
 POLL_SECONDS = 0.5
 # Between wakes, so that a stream of writes cannot keep the gateway looking.
 _LEAST_GAP = 0.02
+# A command that removes several of the files must have finished before they are put back.
+_FILES_SETTLE = 0.1
 # inotify's IN_CLOSE_WRITE, IN_MOVED_FROM, IN_MOVED_TO and IN_DELETE.
 _FILE_EVENTS = 0x8 | 0x40 | 0x80 | 0x200
 
@@ -62,42 +64,45 @@ class Wakeup:
 
     def _start(self) -> None:
         stopped, stop = map(self._running.enter_context, socket.socketpair())
-        # Each descriptor to wait on, and a pattern that its data must hold to count.
-        wanted, seconds = {stopped.fileno(): b""}, POLL_SECONDS
+        own = folder = None
         if self._path:
             with suppress(OSError):
-                own = self._running.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
-                own.bind(self._address)
-                wanted[own.fileno()], seconds = b"", SAFETY_SECONDS
+                made = self._running.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
+                made.bind(self._address)
+                own = made.fileno()
             if (folder := _watch_folder(self._path.parent)) is not None:
                 self._running.callback(os.close, folder)
-                wanted[folder] = re.escape(os.fsencode(self._path.name)) + rb"(-wal|-shm)?\0"
-            self.sees_the_file = folder is not None
-        self._is_bound = seconds == SAFETY_SECONDS
-        arguments = wanted, stopped.fileno(), seconds
-        thread = threading.Thread(target=self._listen, args=arguments, name="wakeup", daemon=True)
+        self._is_bound, self.sees_the_file = own is not None, folder is not None
+        watched = stopped.fileno(), own, folder
+        thread = threading.Thread(target=self._listen, args=watched, name="wakeup", daemon=True)
         thread.start()
         self._running.callback(thread.join)
         self._running.callback(stop.close)
 
-    def _listen(self, wanted: dict[int, bytes], stopped: int, seconds: float) -> None:
-        poll, due = select.poll(), time.monotonic() + seconds
-        for descriptor in wanted:
-            os.set_blocking(descriptor, False)
-            poll.register(descriptor, select.POLLIN)
+    def _listen(self, stopped: int, own: int | None, folder: int | None) -> None:
+        poll, seconds = select.poll(), SAFETY_SECONDS if self._is_bound else POLL_SECONDS
+        for descriptor in (stopped, own, folder):
+            if descriptor is not None:
+                os.set_blocking(descriptor, False)
+                poll.register(descriptor, select.POLLIN)
+        name = re.escape(os.fsencode(self._path.name if self._path else "")) + rb"(-wal|-shm)?\0"
+        due = time.monotonic() + seconds
         while stopped not in (ready := dict(poll.poll(max(due - time.monotonic(), 0) * 1000))):
-            news = [re.search(wanted[each], data) for each in ready for data in _drain(each)]
-            if any(news) or time.monotonic() >= due:
+            if folder in ready and re.search(name, _drain(folder)):
+                due = min(due, time.monotonic() + _FILES_SETTLE)
+            if (own in ready and _drain(own)) or time.monotonic() >= due:
                 for callback in self._callbacks:
                     callback()
                 due = time.monotonic() + seconds
             time.sleep(_LEAST_GAP)
 
 
-def _drain(descriptor: int) -> Iterator[bytes]:
+def _drain(descriptor: int) -> bytes:
+    data = bytearray()
     with suppress(BlockingIOError):
-        for _ in range(1000):
-            yield os.read(descriptor, 16384)
+        for _ in range(100):
+            data += os.read(descriptor, 16384)
+    return bytes(data)
 
 
 def _watch_folder(folder: Path) -> int | None:

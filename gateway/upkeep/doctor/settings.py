@@ -3,8 +3,10 @@
 import json
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 from gateway.config import Config
+from gateway.config.labels import Labels
 from gateway.store import inspection
 from gateway.store.farm.settings import overlaid
 from gateway.upkeep.doctor.advice import Advice, Installation, ok, problem, warning
@@ -26,4 +28,10 @@ def as_the_gateway_sees_it(installation: Installation) -> Config:
     rows = recall(installation, inspection.SETTINGS)
     replaced = recall(installation, inspection.REPLACEMENTS)
     heirs = [(json.loads(value)["of"], node) for value, node in replaced]
-    return overlaid(installation.config, {key: json.loads(value) for key, value in rows}, heirs)
+    labels = Labels(dict(recall(installation, inspection.ZONES)))
+
+    def named(row: dict[str, Any]) -> dict[str, Any]:
+        return row | {"zone": labels.zone(row["zone"])} if row.get("zone") else row
+
+    stored = {key: json.loads(value, object_hook=named) for key, value in rows}
+    return overlaid(installation.config, stored, heirs).labelled(labels)
