@@ -2,7 +2,6 @@
 
 import sys
 import time
-from contextlib import suppress
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,7 +13,7 @@ from gateway.errors import MotewatchError
 if TYPE_CHECKING:
     from gateway.store.farm.batches import Batch
     from gateway.views.display import Display
-    from gateway.web.context import RequestContext
+    from gateway.views.farm import FarmView
 
 app = typer.Typer()
 
@@ -41,8 +40,6 @@ def console(
 
     from gateway.config.addresses import DEFAULT_ADDRESS, parse_address
     from gateway.config.console import OFF
-    from gateway.pipeline import Pipeline
-    from gateway.store.database import DatabaseInUseError
     from gateway.web.context import AppContext
     from gateway.web.server import ConsoleServer, listen_on
 
@@ -53,20 +50,15 @@ def console(
         raise MotewatchError("--listen off leaves this command nothing to do; give HOST:PORT")
     address = DEFAULT_ADDRESS if wanted is None or wanted == OFF else parse_address(wanted)
 
-    def serve_requests() -> None:
-        # Opened anew, to give the writer's lock up again. Whoever else holds it will serve.
-        with suppress(DatabaseInUseError), options.open_database(db, config) as own:
-            pipeline = Pipeline(config, own)
-            pipeline.serve_requests()
-            pipeline.commit()
-
+    config = config if db is None else config.model_copy(update={"database": db})
     with options.open_database(db, config) as database:
-        site = AppContext(config, database, time.time, serve_requests=serve_requests)
+        site = AppContext(config, database, time.time)
         server = ConsoleServer(site, listen_on(address, database))
         server.start()
         typer.echo(f"The console is at {server.url} until you press Ctrl-C.")
         stop.wait()
         server.stop()
+        site.pipeline.close()
 
 
 @app.command()
@@ -79,17 +71,14 @@ def password(
 
     It is asked for, or read from standard input.
     """
-    from gateway.store.farm import access
+    from gateway.actions.setup import set_password
     from gateway.web.auth.passwords import hash_password
 
-    config = options.configured(config_file)
     hashed = None if remove else hash_password(_read_password())
-    with options.open_database(db, config, create=not remove) as database:
-        with database.writing() as connection:
-            access.set_password_hash(connection, hashed)
-        typer.echo(
-            f"The console's password for {database.name} is {'set' if hashed else 'removed'}."
-        )
+    with options.acting(db, config_file, create=not remove) as farm:
+        set_password(farm, hashed)
+    name = farm.author.database.name
+    typer.echo(f"The console's password for {name} is {'set' if hashed else 'removed'}.")
 
 
 def _read_password() -> str:
@@ -124,16 +113,11 @@ def report(
     """List the compost batches, or write one's report."""
     from gateway.store.farm import batches
     from gateway.views.display import Display
-    from gateway.web.context import AppContext
 
     by_zone = any(option is not None for option in (zone, since, until, rule))
     if by_zone and (batch is not None or zone is None or since is None):
         raise MotewatchError("give either a batch's number, or --zone with --since")
-    config = options.configured(config_file)
-    with (
-        options.open_database(db, config) as database,
-        AppContext(config, database, time.time).reading() as farm,
-    ):
+    with options.author(db, config_file) as person, person.reading() as farm:
         show = Display(farm.config, farm.now)
         if zone is not None and since is not None:
             _write_report(farm, show, _batch_on(farm, zone, rule or "vessel", since, until), form)
@@ -146,9 +130,7 @@ def report(
             raise MotewatchError(f"{cause}; `motewatch report` lists them")
 
 
-def _batch_on(
-    farm: "RequestContext", zone: str, rule: str, since: float, until: float | None
-) -> "Batch":
+def _batch_on(farm: "FarmView", zone: str, rule: str, since: float, until: float | None) -> "Batch":
     from dataclasses import replace
 
     from gateway.compost.lifecycle import draft_batch
@@ -156,7 +138,9 @@ def _batch_on(
     if since >= (farm.now if until is None else until):
         raise MotewatchError("--since must be earlier than --until, and than the last reading")
     named = farm.config.compost.rule_named(rule)
-    batch = draft_batch(farm.connection, farm.config, "Compost record", zone, named, since)
+    batch = draft_batch(
+        farm.connection, farm.config, "Compost record", farm.zone_spelt(zone), named, since
+    )
     return replace(batch, ended=until)
 
 
@@ -168,9 +152,7 @@ def _list_batches(batches: list["Batch"], show: "Display") -> None:
         typer.echo("There is no batch. Start one in the console, or give --zone and --since.")
 
 
-def _write_report(
-    farm: "RequestContext", show: "Display", batch: "Batch", form: ReportFormat
-) -> None:
+def _write_report(farm: "FarmView", show: "Display", batch: "Batch", form: ReportFormat) -> None:
     from gateway.compost import report
     from gateway.compost.record import record_of
     from gateway.views import exports

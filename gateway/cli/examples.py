@@ -84,6 +84,8 @@ USES = {
     "reset": ["7"],
     "restore": ["backups/motewatch-20260501T033000Z.db"],
     "retire": ["7"],
+    "audit": ["--last 50"],
+    "undo": ["12"],
     "run": ["--source serial@/dev/ttyUSB1:micaz --db farm.db"],
     "simulate": ["--nodes 8 --days 6 --out farm.cap"],
     "snooze": ["7", '--zone "North pile" --duration 2h'],

@@ -9,7 +9,6 @@ import typer
 from gateway.cli import options
 from gateway.clock.times import format_time
 from gateway.errors import MotewatchError
-from gateway.store.alerts import incident_history
 
 SUMMARY_COLUMNS = ("hour", "node", "channel", "readings", "flagged", "lowest", "mean", "highest")
 
@@ -50,11 +49,15 @@ def export(
     farm_time: Annotated[
         bool, typer.Option("--farm-time", help="Use the farm's time zone.")
     ] = False,
+    zone: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Only what happened in this zone.")
+    ] = None,
+    origin: Annotated[bool, typer.Option("--origin", help="Add how each reading came.")] = False,
 ) -> None:
     """Write readings, summaries, incidents, observations or packets to standard output."""
     from gateway.sources.captures import CaptureWriter
     from gateway.store import schema
-    from gateway.store.farm import history, settings
+    from gateway.store.alerts import incident_search
     from gateway.store.readings import queries, summaries
     from gateway.views import exports, sheets
 
@@ -63,8 +66,13 @@ def export(
     if form is FileFormat.XLSX and sys.stdout.isatty():
         raise MotewatchError("a workbook is not text; add > FILE.xlsx")
     selection = queries.Selection(node or (), since, until)
-    config = options.configured(config_file)
-    with options.open_database(db, config) as database, database.reading() as connection:
+    with options.author(db, config_file) as person, person.reading() as farm:
+        connection, config, past = farm.connection, farm.config, farm.history
+        zone = farm.known_zone(zone) if zone else ""
+        if zone and subject is ExportSubject.SUMMARIES:
+            raise MotewatchError("summaries are chosen by --node, not by --zone")
+        if zone and subject is not ExportSubject.INCIDENTS:
+            selection = sheets.in_zone(selection, past, zone)
         for wanted in selection.nodes:
             if not queries.count(connection, schema.nodes, id=wanted):
                 raise MotewatchError(f"there is no node {wanted}; `motewatch status` lists them")
@@ -74,16 +82,17 @@ def export(
                 capture.write(arrival)
             capture.flush()
             return
-        config = settings.effective_config(connection, config)
-        past = history.following(connection, config)
         if subject is ExportSubject.READINGS:
             if form is FileFormat.XLSX:
                 sheets.check_fits_a_workbook(connection, selection)
-            sheet = sheets.readings(connection, selection, raw)
+            sheet = sheets.readings(connection, selection, raw, origin)
         elif subject is ExportSubject.INCIDENTS:
-            sheet = sheets.incidents(incident_history.oldest_first(connection, selection))
+            found = incident_search.search(
+                connection, incident_search.IncidentFilter(selection, zone=zone)
+            )
+            sheet = sheets.shown_incidents(reversed(found), config, farm_unit)
         elif subject is ExportSubject.OBSERVATIONS:
-            sheet = sheets.hand_held(connection, selection, past)
+            sheet = sheets.hand_held(connection, selection, past, zone)
         else:
             hours = (
                 (

@@ -1,20 +1,12 @@
 """`motewatch ack`, `snooze`, `normal`, `reset` and `notify`: what the operator tells it."""
 
-import time
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from gateway.cli import options
 from gateway.clock.times import HOUR, format_time
 from gateway.errors import MotewatchError
-
-if TYPE_CHECKING:
-    from gateway.config import Config
-    from gateway.store.database import Database
-    from gateway.store.farm.requests import RequestKind
-
-ANSWER_SECONDS = 10.0
 
 IncidentId = Annotated[int, typer.Argument(min=1, max=2**31 - 1, help="The incident's number.")]
 
@@ -26,13 +18,12 @@ def ack(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Acknowledge an incident, which stops its reminders."""
-    from gateway.store.alerts import acknowledgements
+    from gateway.actions import incidents
 
-    config = options.configured(config_file)
-    with options.open_database(db, config) as database, database.writing() as connection:
-        acknowledgements.acknowledge(connection, incident, time.time())
+    with options.acting(db, config_file) as farm:
+        incidents.acknowledge(farm, incident)
         if note is not None:
-            acknowledgements.add_note(connection, incident, note, time.time())
+            incidents.add_note(farm, incident, note)
     typer.echo(f"Incident {incident} is acknowledged.")
 
 
@@ -51,21 +42,18 @@ def snooze(
 
     With neither, list the snoozes.
     """
+    from gateway.actions import incidents
     from gateway.store.alerts import acknowledgements
 
     if end and duration:
         raise MotewatchError("give either --end or --duration")
-    config, now = options.configured(config_file), time.time()
-    with options.open_database(db, config) as database, database.writing() as connection:
+    with options.acting(db, config_file) as farm:
         if end:
-            acknowledgements.end_snooze(connection, node=node, zone=zone)
+            incidents.end_snooze(farm, node, zone)
         elif node is not None or zone is not None or duration:
-            until = round(now + (duration or 4 * HOUR), 3)
-            acknowledgements.snooze(
-                connection, config, now, until, node=node, zone=zone, overheating=overheating
-            )
-        in_force = acknowledgements.snoozes(connection, now)
-        named = acknowledgements.overheating_snoozes(connection, now)
+            incidents.snooze(farm, duration or 4 * HOUR, node, zone, overheating)
+        in_force = acknowledgements.snoozes(farm.connection, farm.clock_time)
+        named = acknowledgements.overheating_snoozes(farm.connection, farm.clock_time)
     for scope, subject, until in in_force:
         typer.echo(f"{scope.capitalize()} {subject} is snoozed until {format_time(round(until))}.")
         if (scope, subject, until) in named:
@@ -80,9 +68,10 @@ def normal(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Close an incident that was normal, and learn from it."""
-    from gateway.store.farm.requests import RequestKind
+    from gateway.actions.incidents import mark_normal
 
-    _ask(db, options.configured(config_file), RequestKind.MARK_NORMAL, str(incident))
+    with options.acting(db, config_file) as farm:
+        mark_normal(farm, incident, again=True)
     typer.echo(f"Incident {incident} is marked as normal.")
 
 
@@ -95,49 +84,11 @@ def reset(
 
     Its readings are kept.
     """
-    from gateway.store.farm.requests import RequestKind
+    from gateway.actions.nodes import reset_node
 
-    _ask(db, options.configured(config_file), RequestKind.RESET, node)
+    with options.acting(db, config_file) as farm:
+        reset_node(farm, node)
     typer.echo(f"Node {node} is reset: its incidents are closed, and it warms up again.")
-
-
-def _ask(db: str | None, config: "Config", action: "RequestKind", subject: str) -> None:
-    from gateway.store.alerts import acknowledgements
-    from gateway.store.farm import requests, settings
-
-    with options.open_database(db, config) as database:
-        with database.writing() as connection:
-            if action is requests.RequestKind.RESET:
-                settings.check_node(connection, subject)
-            else:
-                acknowledgements.severity_of(connection, int(subject))
-            number = requests.submit(connection, action, subject)
-        await_answer(config, database, number)
-        if action is requests.RequestKind.MARK_NORMAL:
-            with database.reading() as connection:
-                acknowledgements.check_closed(connection, int(subject))
-
-
-def await_answer(config: "Config", database: "Database", number: int) -> None:
-    """The running gateway serves the request; without one, this process does."""
-    from gateway.pipeline import Pipeline
-    from gateway.store import schema
-    from gateway.store.database import DatabaseInUseError
-    from gateway.store.readings import queries
-
-    deadline = time.monotonic() + ANSWER_SECONDS
-    while time.monotonic() < deadline:
-        try:
-            pipeline = Pipeline(config, database)
-        except DatabaseInUseError:
-            time.sleep(0.2)
-        else:
-            pipeline.serve_requests()
-            pipeline.commit()
-        with database.reading() as connection:
-            if queries.count(connection, schema.requests, id=number, done=True):
-                return
-    raise MotewatchError("the gateway is busy; the request is queued, and it will serve it later")
 
 
 def notify(

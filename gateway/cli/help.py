@@ -19,6 +19,8 @@ AUDIENCES: dict[str, tuple[str, ...]] = {
         "move",
         "replace",
         "retire",
+        "audit",
+        "undo",
         "history",
     ),
     "For operators, about records": ("export", "replay", "imports", "console", "backup", "restore"),

@@ -232,17 +232,11 @@ def cancel(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Stop repeating a command. One that was sent may still take effect."""
-    from gateway.store.farm import mote_commands
+    from gateway.actions.motes import cancel_command
 
-    config = options.configured(config_file)
-    with options.open_database(db, config) as database, database.writing() as connection:
-        cancelled = mote_commands.advance(connection, number, mote_commands.CommandState.CANCELLED)
-        found = mote_commands.with_ids(connection, [number])
-    if not found:
-        raise MotewatchError(f"there is no command {number}; see `motewatch mote commands`")
-    if not cancelled:
-        raise MotewatchError(f"command {number} is already {found[0].state}")
-    typer.echo(_line(found[0]))
+    with options.acting(db, config_file) as farm:
+        command = cancel_command(farm, number)
+    typer.echo(_line(command))
 
 
 def _assignment(target: "Mote", text: str) -> tuple["MoteProbe", str]:
@@ -262,20 +256,21 @@ def _ask(
     show_status: bool = False,
 ) -> None:
     """Queue all the commands or none, then follow them."""
+    from gateway.actions.motes import command_mote
     from gateway.motes.roster import named_motes
     from gateway.store.farm import mote_commands
 
-    config = options.configured(config_file)
-    with options.open_database(db, config) as database:
-        with database.reading() as connection:
-            motes = named_motes(connection, config, nodes)
-        # Of two wishes on one subject, the last counts.
+    with options.author(db, config_file) as person:
+        with person.reading() as view:
+            database, config = person.database, view.config
+            motes = named_motes(view.connection, config, nodes)
+        # Of two requests on one subject, the last counts.
         asked = {(m.node, w.subject): w for m in motes for w in wanted(m, database, config)}
         if not asked:
             raise MotewatchError("no input has enough clean history yet")
-        with database.writing() as connection:
-            ids = [wish.queue(connection, node, time.time()) for (node, _), wish in asked.items()]
-            queued = mote_commands.with_ids(connection, ids)
+        with person.acting() as farm:
+            ids = [command_mote(farm, node, request) for (node, _), request in asked.items()]
+            queued = mote_commands.with_ids(farm.connection, ids)
         for command in queued:
             (options.note if wait else typer.echo)(_line(command))
         if wait:

@@ -1,16 +1,12 @@
-"""`motewatch history`, `move`, `replace`, `retire` and `strike`: what stood where, and when."""
+"""`motewatch history`, `move`, `replace`, `retire`, `strike`, `audit` and `undo`."""
 
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+import json
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gateway.cli import options
 from gateway.clock.times import format_time
-from gateway.errors import MotewatchError
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
@@ -47,10 +43,13 @@ def move(
 
     With the zone that it is in, --at corrects the date.
     """
-    from gateway.store.farm import placing
+    from gateway.actions.nodes import move_node
 
-    with _changing(db, config_file, node) as (connection, config, now):
-        placing.move(connection, config, node, zone, now if at is None else time.time(), at)
+    with options.acting(db, config_file) as farm:
+        warning = move_node(farm, node, zone, at)
+        _list(farm.connection, farm.author.file, node)
+    if warning:
+        options.note(warning)
 
 
 @app.command()
@@ -65,10 +64,11 @@ def replace(
 
     It takes over the name, zone, limits, inputs, batch and chart.
     """
-    from gateway.store.farm import placing
+    from gateway.actions.nodes import replace_node
 
-    with _changing(db, config_file, new) as (connection, config, now):
-        placing.replace_node(connection, config, old, new, now if at is None else time.time(), at)
+    with options.acting(db, config_file) as farm:
+        replace_node(farm, old, new, at)
+        _list(farm.connection, farm.author.file, new)
 
 
 @app.command()
@@ -80,11 +80,11 @@ def retire(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Take a node out of service. Its readings are kept."""
-    from gateway.store.farm import placing
+    from gateway.actions.nodes import bring_back_node, retire_node
 
-    with _changing(db, config_file, node) as (connection, config, now):
-        change = placing.bring_back if undo else placing.retire
-        change(connection, config, node, now if at is None else time.time(), at)
+    with options.acting(db, config_file) as farm:
+        (bring_back_node if undo else retire_node)(farm, node, at)
+        _list(farm.connection, farm.author.file, node)
 
 
 @app.command()
@@ -100,34 +100,56 @@ def strike(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Strike a faulty probe out of a compost batch."""
-    from gateway.compost import lifecycle
-    from gateway.store.farm import batches, settings
+    from gateway.actions.batches import rule_on_probe
+    from gateway.store.farm.batches import Act
 
-    config = options.configured(config_file)
-    with options.open_database(db, config) as database, database.writing() as connection:
-        if (found := batches.with_id(connection, batch)) is None:
-            raise MotewatchError(f"there is no batch {batch}; `motewatch report` lists them")
-        act = batches.Act.RESTORED if undo else batches.Act.STRUCK_OUT
-        event = batches.Event(time.time(), act, node, channel, reason)
-        lifecycle.rule_on_probe(
-            connection, settings.effective_config(connection, config), found, event
+    act = Act.RESTORED if undo else Act.STRUCK_OUT
+    with options.acting(db, config_file) as farm:
+        rule_on_probe(farm, batch, act, node, channel, reason)
+        name = farm.batch(batch).name
+    typer.echo(f"Node {node} is {act} in {name}.")
+
+
+@app.command()
+def audit(
+    last: Annotated[
+        int, typer.Option(min=1, max=2**31 - 1, metavar="N", help="How many lines.")
+    ] = 20,
+    db: options.Db = None,
+    config_file: options.ConfigFile = None,
+) -> None:
+    """List who has changed what, newest first."""
+    from gateway.views.audit import listed_actions
+
+    with options.author(db, config_file) as person, person.reading() as farm:
+        lines = listed_actions(farm, last)
+    for line in lines:
+        states = (json.dumps(each, ensure_ascii=False) for each in (line.before, line.after))
+        heading = (
+            f"{line.id}  {format_time(round(line.time))}  {line.who}: {line.action} {line.subject}"
         )
-    typer.echo(f"Node {node} is {act} in {found.name}.")
+        typer.echo(f"{heading}{' (undone)' * line.undone}\n    {' → '.join(states)}")
+    if not lines:
+        typer.echo("Nothing has been changed.")
 
 
-@contextmanager
-def _changing(
-    db: str | None, config_file: Path | None, node: str
-) -> Iterator[tuple["Connection", "Config", float]]:
-    """An undated change applies from the newest stored reading, as one in the file does."""
-    from gateway.compost import lifecycle
-    from gateway.store.farm import history, settings
+@app.command()
+def undo(
+    line: Annotated[
+        int, typer.Argument(min=1, max=2**31 - 1, help="Its number in `motewatch audit`.")
+    ],
+    db: options.Db = None,
+    config_file: options.ConfigFile = None,
+) -> None:
+    """Take back a move, a replacement or a calibration."""
+    from gateway.actions.nodes import undo_action
+    from gateway.actions.probes import await_recalibrations
 
-    config = options.configured(config_file)
-    with options.open_database(db, config) as database, database.writing() as connection:
-        lifecycle.keep_finished(connection, settings.effective_config(connection, config))
-        yield connection, config, min(history.newest_reading(connection), time.time())
-        _list(connection, config, node)
+    with options.author(db, config_file) as person:
+        with person.acting() as farm:
+            undo_action(farm, line)
+        await_recalibrations(person)
+    typer.echo(f"Line {line} is undone.")
 
 
 def _list(connection: "Connection", file: "Config", node: str | None) -> None:

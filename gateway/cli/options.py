@@ -1,19 +1,28 @@
 """Options that several commands share. Commands import the rest late, to keep `--help` quick."""
 
 import gc
+import getpass
+import os
 import signal
 import threading
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from gateway.clock.times import parse_duration, parse_time
+from gateway.errors import MotewatchError
 from gateway.wire.packet import Dialect
 
 if TYPE_CHECKING:
+    from gateway.actions.context import ActionContext, Author
     from gateway.config import Config
     from gateway.store.database import Database
+
+ANSWER_SECONDS = 10.0
 
 Db = Annotated[
     str | None,
@@ -90,3 +99,39 @@ def collect_garbage_seldom() -> None:
 
 def note(text: str) -> None:
     typer.echo(text, err=True)
+
+
+@contextmanager
+def author(db: str | None, config_file: Path | None, *, create: bool = False) -> Iterator["Author"]:
+    """The person at the command line."""
+    from gateway.actions.context import Author
+    from gateway.pipeline.calls import OwnPipeline
+
+    config = configured(config_file)
+    config = config if db is None else config.model_copy(update={"database": db})
+    with (
+        open_database(db, config, create=create) as database,
+        closing(OwnPipeline(database, config, ANSWER_SECONDS)) as pipeline,
+    ):
+        yield Author(user(), database, config, time.time, pipeline)
+
+
+@contextmanager
+def acting(
+    db: str | None, config_file: Path | None, *, create: bool = False
+) -> Iterator["ActionContext"]:
+    with author(db, config_file, create=create) as person, person.acting() as farm:
+        yield farm
+    if not farm.follow_up.done:
+        raise MotewatchError(
+            "the gateway is busy; the request is queued, and it will serve it later"
+        )
+
+
+def user() -> str:
+    """The installed command runs as the service's user, and sudo says for whom."""
+    try:
+        name = os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):
+        name = f"user {os.getuid()}"
+    return f"{name} at the command line"

@@ -7,7 +7,7 @@ import typer
 
 from gateway.cli import options
 from gateway.sensors.quantities import quantity_of
-from gateway.sensors.shown_units import show_sentence, show_value
+from gateway.sensors.shown_units import show_value
 from gateway.sensors.units import TemperatureUnit
 
 _FLAG_NOTES = {"good": "", "unknown": " (not judged yet)", "suspect": " (suspect)", "bad": " (bad)"}
@@ -25,7 +25,9 @@ def status(
     config = options.configured(config_file)
     with options.open_database(db, config) as database, database.reading() as connection:
         config = effective_config(connection, config)
-        state = gather_status(connection, config.places())
+        state = gather_status(
+            connection, config.places(), "C" if as_json else config.temperature_unit
+        )
         state["clock_steps"] = [step.describe() for step in queries.clock_steps(connection)]
         state["unsent"] = mirror.backlog(connection)
     if as_json:
@@ -47,7 +49,7 @@ def show_status(state: dict[str, Any], unit: TemperatureUnit = "C") -> None:
         _show_nodes(state["node_list"], unit)
     for incident in state["open_incidents"]:
         heading = "Incident {id}, {severity} since {opened:.16}Z".format(**incident)
-        typer.echo(f"{heading}: {show_sentence(incident['summary'], unit)}")
+        typer.echo(f"{heading}: {incident['summary']}")
     if not state["open_incidents"]:
         typer.echo("No incident is open.")
     if state["messages_waiting"]:

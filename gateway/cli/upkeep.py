@@ -1,6 +1,7 @@
 """`motewatch doctor`, `backup`, `restore` and `recalibrate`."""
 
 import json
+import math
 import time
 from collections import Counter
 from enum import StrEnum
@@ -148,27 +149,46 @@ def recalibrate(
     config_file: options.ConfigFile = None,
 ) -> None:
     """Apply today's calibration to past readings."""
-    from gateway.cli.feedback import await_answer
-    from gateway.pipeline.recalibration import Recalibration
-    from gateway.store.farm import settings
-    from gateway.store.readings.queries import Selection
+    from gateway.actions import probes
+    from gateway.config.farm_history import BEGINNING
+    from gateway.pipeline.recalibration import Recalibration, RecalibrationResult
+    from gateway.pipeline.recalibration_queue import result_of
+    from gateway.store.farm import recalibrations, settings
+    from gateway.store.readings import queries
 
     if since is not None and until is not None and since >= until:
         raise MotewatchError("--since must be earlier than --until")
     if config_file is None and not dry_run:
         # A forgotten --config would otherwise undo every calibration.
         raise MotewatchError("name the file that holds the calibration with --config")
-    config, selection = options.configured(config_file), Selection(node or (), since, until)
-    with options.open_database(db, config) as database:
-        with database.reading() as connection:
-            for wanted in selection.nodes:
-                settings.check_node(connection, wanted)
-        job = Recalibration(database, selection, dry_run=dry_run, batches_too=batches)
-        outcome = job.run(config)
-        _report(outcome, dry_run, batches)
-        if outcome.resets:
-            await_answer(config, database, max(outcome.resets.values()))
-            typer.echo(f"Warming up again: node {', '.join(outcome.resets)}.")
+    with options.author(db, config_file) as person:
+        with person.reading() as farm:
+            nodes = node or [each.id for each in queries.nodes(farm.connection)]
+            for wanted in nodes:
+                settings.check_node(farm.connection, wanted)
+        if dry_run:
+            selection = queries.Selection(node or (), since, until)
+            trial = Recalibration(person.database, selection, dry_run=True, batches_too=batches)
+            _report(trial.apply(farm.config), dry_run, batches)
+            return
+        past = probes.PastReadings(BEGINNING if since is None else since, batches)
+        with person.acting() as action:
+            numbers = [probes.recompute(action, each, past, until or math.inf) for each in nodes]
+        probes.await_recalibrations(person)
+        with person.reading() as farm:
+            jobs = [job for n in numbers for job in recalibrations.find(farm.connection, id=n)]
+    total = RecalibrationResult()
+    for each in map(result_of, jobs):
+        total.changed |= each.changed
+        total.untraced += each.untraced
+        total.of_batches += each.of_batches
+    _report(total, dry_run, batches)
+    if changed := [job.node for job in jobs if job.changed]:
+        typer.echo(f"Warming up again: node {', '.join(changed)}.")
+    if failed := [job.node for job in jobs if job.state == "failed"]:
+        raise MotewatchError(
+            f"node {', '.join(failed)} was not recomputed to the end; the log says why"
+        )
 
 
 def _report(outcome: "RecalibrationResult", dry_run: bool, batches_too: bool) -> None:

@@ -12,6 +12,7 @@ from gateway.config.compost import CompostSettings
 from gateway.config.farm_history import BEGINNING, Entry, History, Stay, Subject
 from gateway.store.farm import batches
 from gateway.store.farm.batches import Act, Batch, Event, ProbeChannel
+from gateway.store.labels import stored_labels
 from gateway.store.readings import series, summary_series
 
 # A probe that is first heard this soon has been there from the start.
@@ -106,15 +107,21 @@ def _duties_in(
     replacements = history.of(node, Subject.REPLACEMENT)
     taken = [e for e in replacements if _stay_of_heir(history, batch.zone, e) == stay]
     replaces = taken[0].value["of"] if taken else None
-    inherited = _inherited(history, taken[0], followed, batch.started) if taken else set()
+    labels = stored_labels(connection)
+    inherited = {
+        labels.counterpart(*spot, node, ids)
+        for spot in (_inherited(history, taken[0], followed, batch.started) if taken else ())
+    }
     heir = _heir_in_the_pile(history, batch.zone, stay, end)
     after = history.at(node, Subject.ZONE, stay.until + 1e-3) if stay.until < math.inf else None
     calibrations = history.of(node, Subject.CALIBRATION)
     moves = tuple(entry.since for entry in history.of(node, Subject.ZONE))
     for channel in sorted({channel for owner, channel in followed if owner == node} | inherited):
         probe, since = ProbeChannel(node, channel), stay.since
-        if probe in ids:
-            since = max(since, _first_time(connection, ids[probe]))
+        first = _first_time(connection, ids[probe]) if probe in ids else since
+        # One that the batch began with is still missed if all its readings have been removed.
+        if first < math.inf or probe not in batch.probes:
+            since = max(since, first)
         if channel in inherited:
             # A successor answers for its spots at once.
             since = min(since, taken[0].since) if probe in ids else taken[0].since
@@ -157,17 +164,17 @@ def _heir_in_the_pile(history: History, zone: str, stay: Stay, end: float) -> En
 
 def _inherited(
     history: History, taken: Entry, followed: Sequence[ProbeChannel], start: float
-) -> set[str]:
+) -> set[ProbeChannel]:
     """A spot is handed down even through a mote that never reported from it."""
-    channels, passed = set[str](), set[str]()
+    spots, passed = set[ProbeChannel](), set[str]()
     entry: Entry | None = taken
     while entry and (old := entry.value["of"]) not in passed:
-        if channels and entry.since <= start:
+        if spots and entry.since <= start:
             break
         passed.add(old)
-        channels |= {channel for owner, channel in followed if owner == old}
+        spots |= {probe for probe in followed if probe.node == old}
         entry = history.at(old, Subject.REPLACEMENT, entry.since + 1e-3)
-    return channels
+    return spots
 
 
 def _without_former_channels(

@@ -1,5 +1,6 @@
 """Starting, finishing and correcting a batch."""
 
+import math
 import time as clock
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,9 +16,9 @@ from gateway.config import Config, load_config
 from gateway.config.compost import Rule
 from gateway.errors import MotewatchError
 from gateway.store.farm import batches, history, settings, typed_text
+from gateway.store.farm import probes as stored_probes
 from gateway.store.farm.batches import Act, Batch, Event, ProbeChannel
 from gateway.store.farm.placing import CLOCK_SLACK
-from gateway.store.readings import series
 
 LONGEST_REASON = 300
 
@@ -25,7 +26,7 @@ LONGEST_REASON = 300
 def probes_by_zone(connection: Connection, config: Config) -> dict[str, list[ProbeChannel]]:
     zones = config.places().zones
     found: dict[str, list[ProbeChannel]] = {}
-    for node, channel in series.channel_ids(connection):
+    for node, channel in _in_use(connection, math.inf):
         if config.compost.follows(channel) and node in zones and not config.nodes[node].retired:
             found.setdefault(zones[node], []).append(ProbeChannel(node, channel))
     return {zone: sorted(found[zone], key=lambda p: (len(p.node), p)) for zone in sorted(found)}
@@ -38,7 +39,7 @@ def draft_batch(
     zones = probes_by_zone(connection, config)
     stays = history.following(connection, config).stays_in(zone)
     nodes = {stay.node for stay in stays if stay.until > started}
-    known = map(ProbeChannel._make, series.channel_ids(connection))
+    known = _in_use(connection, started)
     probes = {
         probe for probe in known if probe.node in nodes and config.compost.follows(probe.channel)
     }
@@ -142,6 +143,12 @@ def _keep(connection: Connection, batch: Batch, now: float, config: Config | Non
     event = Event(now, Act.FINISHED, reason=record.outcome.value)
     kept = replace(record, settings=KeptSettings.of(config, record.observations))
     batches.note(connection, batch.id, event, as_json(kept))
+
+
+def _in_use(connection: Connection, time: float) -> list[ProbeChannel]:
+    """The probes that had not ended by then."""
+    every = stored_probes.every(connection)
+    return [ProbeChannel(p.node, p.channel) for p in every if p.ended is None or p.ended > time]
 
 
 def _check_zone_is_free(connection: Connection, batch: Batch) -> None:

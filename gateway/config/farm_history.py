@@ -11,6 +11,8 @@ from gateway.clock.json_time import Moment
 
 # Before every reading.
 BEGINNING = -1e10
+# Stands for every node that has no calibration entry of its own.
+EVERY_NODE = ""
 
 
 class Subject(StrEnum):
@@ -61,6 +63,10 @@ class History:
 
     def at(self, node: str, subject: Subject, time: float = math.inf) -> Entry | None:
         return next((e for e in reversed(self.of(node, subject)) if e.since < time), None)
+
+    def calibration_at(self, node: str, time: float = math.inf) -> Entry | None:
+        own = self.at(node, Subject.CALIBRATION, time)
+        return own or self.at(EVERY_NODE, Subject.CALIBRATION, time)
 
     def zone_at(self, node: str, time: float = math.inf) -> str | None:
         entry = self.at(node, Subject.ZONE, time)

@@ -4,7 +4,7 @@ An id is the first name that the thing had, so one that was never renamed needs 
 mirror's ids agree with its gateway's. If that name is another's id, a number is added.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
@@ -66,6 +66,14 @@ class Labels:
                 return key
         numbered = (f"{channel}{_NUMBERED}{n}" if n > 1 else channel for n in count(1))
         return next(free for free in numbered if free not in own)
+
+    def counterpart(
+        self, node: str, channel: str, other: str, known: Container[tuple[str, str]]
+    ) -> str:
+        """The `other` node's channel in this probe's spot, before or after a replacement."""
+        keys = channel, self.probe_key(node, channel)
+        names = channel, *(self.channel(other, key) for key in keys)
+        return next((name for name in names if (other, name) in known), channel)
 
     @cached_property
     def _ids(self) -> dict[str, list[str]]:

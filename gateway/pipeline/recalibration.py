@@ -3,28 +3,29 @@
 import math
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass, field
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection
 
 from gateway.config import Config
 from gateway.detect.screening import is_possible, judge_alone
 from gateway.detect.verdict import Kind
 from gateway.pipeline.reinterpretation import (
     Match,
-    Stored,
-    count_raw_readings,
     fresh_samples,
     match,
 )
 from gateway.sensors.samples import Reading
-from gateway.store import schema
 from gateway.store.database import Database
-from gateway.store.farm import history, requests, settings
+from gateway.store.farm import requests
 from gateway.store.farm.batches import ProbeChannel
+from gateway.store.farm.probes import has_same_role
 from gateway.store.farm.protected_ranges import ProtectedRange, protected_ranges
+from gateway.store.readings import revisions
 from gateway.store.readings.queries import Selection
+from gateway.store.readings.revisions import Stored
 
 # The reading that is there, if the input was not ignored then, and the one to take its place.
 Revision = tuple[Stored | None, Reading]
@@ -42,7 +43,8 @@ class ChangeCount:
 
 @dataclass
 class RecalibrationResult:
-    # By node, old channel and new channel. The old one is None for an input that was ignored.
+    # By node, old channel and new channel. The old one is None for an input that was ignored, and
+    # the new one is empty for one that is now.
     changed: dict[tuple[str, str | None, str], ChangeCount] = field(
         default_factory=lambda: defaultdict(ChangeCount)
     )
@@ -54,83 +56,110 @@ class RecalibrationResult:
     resets: dict[str, int] = field(default_factory=dict)
 
 
+@dataclass
 class Recalibration:
     """Works in short transactions, and can simply be run again after an interruption."""
 
-    def __init__(
-        self, database: Database, selection: Selection, *, dry_run: bool, batches_too: bool
-    ) -> None:
-        self._database, self._selection = database, selection
-        self._dry_run, self._batches_too = dry_run, batches_too
-        self._outcome = RecalibrationResult()
-        self._traced: Counter[str] = Counter()
-        self._taken: dict[str, set[float]] = defaultdict(set)
-        self._rested = time.monotonic()
+    database: Database
+    selection: Selection
+    _: KW_ONLY
+    dry_run: bool
+    batches_too: bool
+    result: RecalibrationResult = field(default_factory=RecalibrationResult)
+    # Called in each transaction that writes, and with None between pages. It may raise, to stop.
+    on_step: Callable[[Connection | None], None] = lambda _: None
+    _rested: float = field(default_factory=time.monotonic, init=False)
 
-    def run(self, config: Config) -> RecalibrationResult:
-        with self._database.reading() as connection:
-            config = settings.effective_config(connection, config)
-            expected = Counter(count_raw_readings(connection, self._selection))
-        if not self._dry_run:
-            with self._database.writing() as connection:
-                history.catch_up(connection, config)
-        for page in fresh_samples(self._database, config, self._selection):
+    def apply(
+        self,
+        config: Config,
+        channels: Collection[str] | None = None,
+        renamed: Mapping[str, str] | None = None,
+    ) -> RecalibrationResult:
+        """Give readings the settings in `config`; with `channels`, only the readings on those.
+
+        With `renamed`, the settings are older ones, and those channels have new names since.
+        """
+        taken: dict[str, set[float]] = defaultdict(set)
+        with self.database.reading() as connection:
+            untraced = Counter(revisions.count_raw_readings(connection, self.selection, channels))
+        for page in fresh_samples(self.database, config, self.selection):
+            self.on_step(None)
             for node, fresh in page.items():
-                with self._database.reading() as connection:
-                    matches = match(connection, node, fresh, self._taken[node])
+                with self.database.reading() as connection:
+                    matches = match(connection, node, fresh, taken[node])
                     needed = protected_ranges(connection)
-                if revised := dict(self._revised(node, matches, needed)):
-                    self._store(node, revised)
-        self._outcome.untraced = (expected - self._traced).total()
-        whole = self._selection.until is None and (
-            self._batches_too or not self._outcome.of_batches
-        )
-        if whole and self._outcome.resets:
-            with self._database.writing() as connection:
-                for node in self._outcome.resets:
-                    history.note_recomputed(connection, node, self._selection.since)
-        return self._outcome
+                revised = []
+                for sample, moment, stored in filter(self._is_selected, matches):
+                    untraced[node] -= sum(channels is None or r["name"] in channels for r in stored)
+                    pairs = _revisions(stored, sample.readings, channels, renamed, config)
+                    if pairs and self._may_change(node, moment, pairs, needed):
+                        self._count(node, pairs)
+                        revised += [(old, _row(moment, old, new)) for old, new in pairs]
+                if revised and not self.dry_run:
+                    with self.writing(node) as connection:
+                        revisions.replace(connection, node, revised)
+        self.result.untraced += (+untraced).total()
+        return self.result
 
-    def _revised(
-        self, node: str, matches: list[Match], needed: dict[ProbeChannel, list[ProtectedRange]]
-    ) -> Iterator[tuple[float, list[Revision]]]:
-        since, until = self._selection.since, self._selection.until
-        for fresh, moment, stored in matches:
-            if (since is not None and moment < since) or (until is not None and moment >= until):
-                continue
-            self._traced[node] += len(stored)
-            revisions = [pair for pair in _pair(stored, fresh.readings) if _differs(*pair)]
-            names = {name for old, new in revisions for name in (_name(old), new.channel) if name}
-            batches = Counter(
-                reliance.batch
-                for name in names
-                for reliance in needed.get(ProbeChannel(node, name), ())
-                if reliance.since <= moment <= reliance.until
-            )
-            self._outcome.of_batches.update(batches)
-            if revisions and (self._batches_too or not batches):
-                self._tally(node, revisions)
-                yield moment, revisions
-
-    def _tally(self, node: str, revisions: list[Revision]) -> None:
-        for old, new in revisions:
-            tally = self._outcome.changed[node, _name(old), new.channel]
-            tally.readings += 1
-            if old and old["value"] is not None and math.isfinite(new.value):
-                tally.largest_change = max(tally.largest_change, abs(new.value - old["value"]))
-
-    def _store(self, node: str, revised: dict[float, list[Revision]]) -> None:
-        if self._dry_run:
-            return
-        with self._database.writing() as connection:
-            _replace(connection, node, revised)
+    @contextmanager
+    def writing(self, node: str) -> Iterator[Connection]:
+        with self.database.writing() as connection:
+            yield connection
             # With the first change, so that an interruption cannot lose it.
-            if node not in self._outcome.resets:
+            if self.result.changed and node not in self.result.resets:
                 number = requests.submit(connection, requests.RequestKind.RESET, node)
-                self._outcome.resets[node] = number
+                self.result.resets[node] = number
+            self.on_step(connection)
         if time.monotonic() - self._rested > _WORK:
             time.sleep(_PAUSE)
             self._rested = time.monotonic()
+
+    def _is_selected(self, found: Match) -> bool:
+        since, until = self.selection.since, self.selection.until
+        return (since is None or found.time >= since) and (until is None or found.time < until)
+
+    def _may_change(
+        self,
+        node: str,
+        moment: float,
+        pairs: list[Revision],
+        needed: dict[ProbeChannel, list[ProtectedRange]],
+    ) -> bool:
+        names = {name for old, new in pairs for name in (_name(old), new.channel) if name}
+        batches = Counter(
+            span.batch
+            for name in names
+            for span in needed.get(ProbeChannel(node, name), ())
+            if span.since <= moment <= span.until
+        )
+        self.result.of_batches.update(batches)
+        return self.batches_too or not batches
+
+    def _count(self, node: str, pairs: list[Revision]) -> None:
+        for old, new in pairs:
+            count = self.result.changed[node, _name(old), new.channel]
+            count.readings += 1
+            if old and old["value"] is not None and math.isfinite(new.value):
+                count.largest_change = max(count.largest_change, abs(new.value - old["value"]))
+
+
+def _revisions(
+    stored: list[Stored],
+    fresh: tuple[Reading, ...],
+    channels: Collection[str] | None,
+    renamed: Mapping[str, str] | None,
+    config: Config,
+) -> list[Revision]:
+    if renamed:
+        fresh = tuple(new._replace(channel=renamed.get(new.channel, new.channel)) for new in fresh)
+    found = []
+    for old, new in _pair(stored, fresh):
+        if renamed is not None and old and has_same_role(old["name"], new.channel, config.compost):
+            new = new._replace(channel=old["name"])
+        if (channels is None or new.channel in channels) and _differs(old, new):
+            found.append((old, new))
+    return found
 
 
 def _pair(stored: list[Stored], fresh: tuple[Reading, ...]) -> list[Revision]:
@@ -141,14 +170,14 @@ def _pair(stored: list[Stored], fresh: tuple[Reading, ...]) -> list[Revision]:
         for new in fresh
         if new.channel in left and left[new.channel]["raw"] == new.raw
     }
-    revisions: list[Revision] = []
+    pairs: list[Revision] = []
     for new in fresh:
         old = same.get(new.channel)
         if old is None:
             name = next((name for name, row in left.items() if row["raw"] == new.raw), None)
             old = left.pop(name, None)
-        revisions.append((old, new))
-    return revisions
+        pairs.append((old, new))
+    return pairs
 
 
 def _name(old: Stored | None) -> str | None:
@@ -163,28 +192,7 @@ def _differs(old: Stored | None, new: Reading) -> bool:
     return old is None or (old["name"], old["value"]) != (new.channel, _value(new))
 
 
-def _replace(connection: Connection, node: str, revised: dict[float, list[Revision]]) -> None:
-    names = {new.channel for revisions in revised.values() for _, new in revisions}
-    ids = {name: _channel_id(connection, node, name) for name in sorted(names)}
-    rows, moves = [], {}
-    vacated = defaultdict(set)
-    for moment, revisions in revised.items():
-        for old, new in revisions:
-            rows.append({"channel_id": ids[new.channel], "time": moment, **_judged(old, new)})
-            vacated[ids[new.channel]].add(moment)
-            if old and old["name"] != new.channel:
-                vacated[old["channel_id"]].add(moment)
-                moves[old["channel_id"], moment] = ids[new.channel]
-    # All go before any comes, since two inputs may have changed places.
-    for channel_id, times in vacated.items():
-        gone = delete(schema.readings).filter_by(channel_id=channel_id)
-        connection.execute(gone.where(schema.readings.c.time.in_(times)))
-    connection.execute(insert(schema.readings), rows)
-    if moves:
-        _move_coefficients(connection, moves)
-
-
-def _judged(old: Stored | None, new: Reading) -> dict[str, object]:
+def _row(moment: float, old: Stored | None, new: Reading) -> Stored:
     """A spike is still a spike, but what is impossible depends on the value."""
     if old is None or old["kind"] == Kind.RANGE or not is_possible(new):
         verdict = judge_alone(new)
@@ -192,33 +200,14 @@ def _judged(old: Stored | None, new: Reading) -> dict[str, object]:
     else:
         flag, kind = old["flag"], old["kind"]
     return {
+        "name": new.channel,
+        "time": moment,
         "value": _value(new),
         "raw": new.raw,
         "tolerance": new.tolerance,
         "mote_alarm": new.mote_alarm,
         "flag": flag,
         "kind": kind,
+        "expected": None,
+        "margin": None,
     }
-
-
-def _move_coefficients(connection: Connection, moves: dict[tuple[int, float], int]) -> None:
-    table, times = schema.coefficients, [moment for _, moment in moves]
-    query = select(table).where(
-        table.c.channel_id.in_({channel_id for channel_id, _ in moves}),
-        table.c.first_time.between(min(times), max(times)),
-    )
-    rows = []
-    for row in connection.execute(query).mappings().all():
-        if new_id := moves.get((row["channel_id"], row["first_time"])):
-            both = table.c.channel_id.in_((row["channel_id"], new_id))
-            connection.execute(delete(table).filter_by(first_time=row["first_time"]).where(both))
-            rows.append({**row, "channel_id": new_id})
-    if rows:
-        connection.execute(insert(table), rows)
-
-
-def _channel_id(connection: Connection, node: str, name: str) -> int:
-    table = schema.channels
-    found = connection.scalar(select(table.c.id).filter_by(node=node, name=name))
-    added = insert(table).values(node=node, name=name).returning(table.c.id)
-    return int(found or connection.execute(added).scalar_one())

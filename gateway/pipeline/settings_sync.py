@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 from sqlalchemy import Connection
 
@@ -20,7 +22,15 @@ from gateway.pipeline.requests import learn_afresh
 from gateway.store.alerts import acknowledgements, targeting
 from gateway.store.changes import Changes
 from gateway.store.database import Database
-from gateway.store.farm import batches, history, requests, settings
+from gateway.store.farm import batches, history, probes, requests, settings
+
+
+class _Unstored(NamedTuple):
+    """What the file has changed, until these `changes` are committed."""
+
+    changes: Changes
+    entries: list[Entry]
+    renames: list[probes.ProbeChanges]
 
 
 class SettingsSync:
@@ -48,23 +58,19 @@ class SettingsSync:
         self._urls = file.alerts.urls()
         self._console: str | None = None
         self._disturbed: list[str] = []
+        self._unstored = _Unstored(changes(), [], [])
 
     def reconfigure(self, file: Config) -> None:
         with self._database.reading() as connection:
             revision = settings.settings_revision(connection)
             config = settings.effective_config(connection, file)
-            known, news = self._read_history(connection, config)
-        if self._clock:
-            self._follow_targets(file, config)
+            # First, since it may refuse the file.
+            if self._clock:
+                self._follow_targets(file, config)
+            past, config = self._read_history(connection, config)
+            self._place(config, past)
+            self.load(connection)
         self.file, self._revision, self.config = file, revision, config
-        places = config.places()
-        self._places.names, self._places.zones = places.names, places.zones
-        self._places.labels = places.labels
-        self._follow_history(known, news)
-        self._farm.zones.clear()
-        self._farm.zones.update(
-            {node: places.labels.zone_id(z) for node, z in places.zones.items()}
-        )
         self._monitors.reconfigure(config.alerts, config.battery, config.limits)
         self._monitors.overheating.reconfigure(config.compost)
         self._nodes.reconfigure(config.nodes, config.max_nodes)
@@ -94,6 +100,8 @@ class SettingsSync:
         if revision != self._revision:
             self.reconfigure(self.file)
             self.settle(now)
+        caught_up = [each for each in pending if each.action is requests.RequestKind.CATCH_UP]
+        self._changes().done_requests.update(each.id for each in caught_up)
         return pending
 
     def load(self, connection: Connection) -> None:
@@ -112,6 +120,16 @@ class SettingsSync:
             acknowledged = acknowledgements.acknowledgements(connection, open_only=True)
             self._dispatcher.heed([(*s[:2], s[2] + shift) for s in snoozes], acknowledged)
 
+    def _place(self, config: Config, past: History) -> None:
+        """In place, since every monitor holds these."""
+        vars(self._places).update(vars(config.places()), history=past)
+        self._farm.zones.clear()
+        self._farm.zones.update(
+            {n: config.labels.zone_id(z) for n, z in self._places.zones.items()}
+        )
+        for entry in past.replacements:
+            self._monitors.overheating.hand_over(entry.value["of"], entry.node, entry.since)
+
     def _follow_targets(self, file: Config, config: Config) -> None:
         urls, trusted = config.alerts.urls(), {*self._urls, *file.alerts.urls()}
         trusted.update(targeting.usable(url for url in urls if url not in trusted))
@@ -119,21 +137,30 @@ class SettingsSync:
         self._outbox.follow_urls(self._urls, urls)
         self._urls = urls
 
-    def _read_history(self, connection: Connection, config: Config) -> tuple[History, list[Entry]]:
-        unstored = map(
-            history.entry_of, self._changes().rows.get(history.history_rows, {}).values()
-        )
-        known = History([*history.stored(connection).entries, *unstored])
-        readings = self._changes().readings
-        newest = dict(zip(readings.nodes, readings.times, strict=True))
+    def _read_history(self, connection: Connection, config: Config) -> tuple[History, Config]:
+        """With what the file has changed, which is stored with the next commit."""
+        changes = self._changes()
+        if self._unstored.changes is not changes:
+            self._unstored = _Unstored(changes, [], [])
+        _, entries, renames = self._unstored
+        known = History([*history.stored(connection).entries, *entries])
+        newest = dict(zip(changes.readings.nodes, changes.readings.times, strict=True))
         now = self._clock() if self._clock else math.inf
-        return known, history.news(connection, known, config, newest, now)
-
-    def _follow_history(self, known: History, news: list[Entry]) -> None:
-        self._places.history = History([*known.entries, *news])
+        news = history.news(connection, known, config, newest, now)
+        own = probes.changes_in(connection, known, news, _renamed(config, renames))
+        if news:
+            changes.writes.append(
+                partial(history.store_news, known=known, entries=news, changes=own)
+            )
+            entries += news
+            renames += own
         for entry in news:
-            self._changes().put(history.history_rows, history.row_of(entry))
             if entry.since > BEGINNING and (entry.subject is Subject.ZONE or entry.value["shifts"]):
                 self._disturbed.append(entry.node)
-        for entry in known.replacements:
-            self._monitors.overheating.hand_over(entry.value["of"], entry.node, entry.since)
+        return History([*known.entries, *news]), _renamed(config, renames)
+
+
+def _renamed(config: Config, renames: list[probes.ProbeChanges]) -> Config:
+    for each in renames:
+        config = config.labelled(each.applied_to(config.labels))
+    return config

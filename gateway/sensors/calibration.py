@@ -10,6 +10,7 @@ from typing import NamedTuple
 from gateway.sensors.conversions import CONVERSIONS, Convert, Wiring, compensating_input
 from gateway.sensors.inputs import Adc, Input, InputSettings
 from gateway.sensors.samples import Reading
+from gateway.sensors.trimming import without_trim
 
 # What TinyOS applications and Crossbow's drivers send when a read fails.
 FAILED_READ = 0xFFFF
@@ -71,6 +72,12 @@ class Calibration:
         self._order = sorted(
             range(len(inputs)), key=lambda i: self._inputs[i].compensated_by is not None
         )
+        # Trimming one probe must not move another, which may have been trimmed before it.
+        self._untrimmed = {
+            item.name: _calibrate(item, "", without_trim(own))
+            for item in inputs
+            if (own := settings.get(item.name, _DEFAULTS)).untrimmed
+        }
         # Input name to channel, without the inputs that are ignored.
         self.channels = names
 
@@ -81,9 +88,15 @@ class Calibration:
     def convert(self, columns: Sequence[Column]) -> list[list[Reading]]:
         """The readings of each channel, oldest first."""
         readings: dict[str | None, list[Reading]] = {}
+        untrimmed: dict[str | None, list[Reading]] = {}
         for position in self._order:
             item, (_, counts, tolerance, alarms) = self._inputs[position], columns[position]
-            others = readings.get(item.compensated_by) or [_NO_VALUE] * len(counts)
+            others = untrimmed.get(item.compensated_by) or readings.get(item.compensated_by)
+            others = others or [_NO_VALUE] * len(counts)
+            if plain := self._untrimmed.get(item.name):
+                untrimmed[item.name] = [
+                    *map(_reading, repeat(plain), repeat(tolerance), counts, others)
+                ]
             converted = list(map(_reading, repeat(item), repeat(tolerance), counts, others))
             if alarms:
                 converted = [

@@ -1,6 +1,7 @@
 """A node's inputs: what its packets say about each, and what the operator adds."""
 
 import re
+from collections.abc import Mapping
 from difflib import get_close_matches
 from enum import StrEnum
 from typing import Any, Literal, NamedTuple, Self
@@ -78,6 +79,9 @@ class InputSettings(BaseModel):
     # The final trim: value * scale + offset.
     scale: float = 1.0
     offset: float = 0.0
+    # The scale and offset before the probe was trimmed against a hand-held instrument. The inputs
+    # that it compensates go on using these, and so does a mote that replaces its own.
+    untrimmed: tuple[float, float] | None = None
     # For a converter that is not the board's usual one.
     adc_bits: int | None = Field(default=None, ge=1, le=16)
     reference_mv: float | None = Field(default=None, gt=0)
@@ -153,3 +157,7 @@ class InputSettings(BaseModel):
 
     def _is_changed(self, key: str) -> bool:
         return bool(getattr(self, key) != type(self).model_fields[key].default)
+
+
+def inputs_from(stored: Mapping[str, Any]) -> dict[str, InputSettings]:
+    return {name: InputSettings(**own) for name, own in stored.items()}

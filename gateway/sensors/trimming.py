@@ -41,3 +41,15 @@ def trimmed(
             )
     scale, offset = settings.scale * gain, (settings.offset - shown) * gain + true
     return settings.model_copy(update={"scale": float(f"{scale:.9g}"), "offset": round(offset, 6)})
+
+
+def without_trim(settings: InputSettings) -> InputSettings:
+    scale, offset = settings.untrimmed or (1.0, 0.0)
+    return settings.model_copy(update={"scale": scale, "offset": offset, "untrimmed": None})
+
+
+def as_a_trim(before: InputSettings, after: InputSettings) -> InputSettings:
+    """Remember what a change of scale or offset started from, if it is the same probe."""
+    first = before.untrimmed or (before.scale, before.offset)
+    is_trimmed = after.sensor == before.sensor and (after.scale, after.offset) != first
+    return after.model_copy(update={"untrimmed": first if is_trimmed else None})

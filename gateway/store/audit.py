@@ -1,12 +1,16 @@
 """The audit log: who did what and when, with the state before and after. It is only added to."""
 
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from sqlalchemy import JSON, Column, Connection, Integer, Table, Text, insert, select
 
 from gateway.clock.json_time import Moment
 from gateway.store import schema
+
+# The author of what a change to the configuration file does.
+FILE = "configuration file"
 
 audit_rows = Table(
     "audit_log",
@@ -57,3 +61,13 @@ def newest_first(
 
 def undone(connection: Connection) -> set[int]:
     return set(connection.scalars(select(audit_rows.c.undoes).where(audit_rows.c.undoes > 0)))
+
+
+def changing(connection: Connection, node: str) -> list[AuditLine]:
+    """The last few that changed this node in a way that can be undone, newest first."""
+    query = (
+        select(audit_rows).where(audit_rows.c.undo.is_not(None)).order_by(audit_rows.c.id.desc())
+    )
+    with connection.execute(query) as rows:
+        own = (AuditLine(**row) for row in rows.mappings() if node in row["undo"])
+        return list(islice(own, 10))

@@ -4,19 +4,21 @@ import io
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import tee
 from typing import IO, NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
 from gateway.clock.times import format_time
 from gateway.config import Config
 from gateway.config.farm_history import History
 from gateway.errors import MotewatchError
 from gateway.incidents.book import Incident
+from gateway.incidents.shown import shown
 from gateway.sensors import shown_units
-from gateway.store import schema
 from gateway.store.farm import observations
-from gateway.store.readings import queries
+from gateway.store.readings import queries, series
+from gateway.store.readings.series import ZoneSelection
 from gateway.views import exports
 from gateway.views.exports import Row
 
@@ -42,18 +44,42 @@ class ExportFormat:
     farm_time: bool = False
 
 
-def readings(connection: Connection, selection: queries.Selection, raw: bool) -> Sheet:
-    rows = exports.reading_rows(queries.readings(connection, selection), raw=raw)
-    return Sheet(exports.READING_COLUMNS + (("raw",) if raw else ()), rows)
+def readings(
+    connection: Connection, selection: queries.Selection, raw: bool, origin: bool = False
+) -> Sheet:
+    columns = exports.READING_COLUMNS + ("raw",) * raw
+    if not origin:
+        return Sheet(
+            columns, exports.reading_rows(queries.readings(connection, selection), raw=raw)
+        )
+    left, right = tee(queries.readings_with_origins(connection, selection))
+    rows = zip(exports.reading_rows((each for each, _ in left), raw=raw), right, strict=True)
+    named = ((*row, None if way is None else way.name.lower()) for row, (_, way) in rows)
+    return Sheet((*columns, "origin"), named)
 
 
 def incidents(found: Iterable[Incident]) -> Sheet:
     return Sheet(exports.INCIDENT_COLUMNS, map(exports.incident_row, found))
 
 
-def hand_held(connection: Connection, selection: queries.Selection, past: History) -> Sheet:
+def shown_incidents(found: Iterable[Incident], config: Config, farm_unit: bool) -> Sheet:
+    places, unit = config.places(), config.temperature_unit if farm_unit else "C"
+    return incidents(shown(incident, places, unit) for incident in found)
+
+
+def in_zone(selection: queries.Selection, past: History, zone: str) -> queries.Selection:
+    """What was measured there, while each node stood there."""
+    return ZoneSelection(
+        selection.nodes, selection.since, selection.until, tuple(past.stays_in(zone))
+    )
+
+
+def hand_held(
+    connection: Connection, selection: queries.Selection, past: History, zone: str = ""
+) -> Sheet:
     span, nodes = (selection.since, selection.until), selection.nodes or None
-    found = list(observations.newest_first(connection, *span, nodes=nodes))
+    every = observations.newest_first(connection, *span, nodes=nodes)
+    found = [each for each in every if not zone or each.zone_in(past) == zone]
     rows = (
         (
             format_time(each.time),
@@ -94,8 +120,6 @@ def formatted(sheet: Sheet, dress: ExportFormat, config: Config, past: History) 
                 for column in values:
                     if isinstance(value := cells[column], float):
                         cells[column] = round(shown_units.to_shown(channel, value, unit), 6)
-                if "summary" in cells:
-                    cells["summary"] = shown_units.show_sentence(str(cells["summary"]), unit)
             yield [cells[column] for column in columns]
 
     return Sheet(columns, rows())
@@ -103,10 +127,7 @@ def formatted(sheet: Sheet, dress: ExportFormat, config: Config, past: History) 
 
 def check_fits_a_workbook(connection: Connection, selection: queries.Selection) -> None:
     """For readings, before any is written."""
-    chosen = selection.on(schema.channels.c.node, schema.readings.c.time)
-    rows = select(schema.readings.c.time).join_from(schema.channels, schema.readings).where(*chosen)
-    count = select(func.count()).select_from(rows.limit(MOST_XLSX_ROWS + 1).subquery())
-    if connection.execute(count).scalar_one() > MOST_XLSX_ROWS:
+    if series.count_selected(connection, selection, MOST_XLSX_ROWS + 1) > MOST_XLSX_ROWS:
         raise _too_long()
 
 

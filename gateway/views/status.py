@@ -7,21 +7,27 @@ from sqlalchemy import Connection
 
 from gateway.clock.times import format_time
 from gateway.config.places import Places
+from gateway.detect.verdict import Flag
+from gateway.incidents.shown import shown
+from gateway.sensors.units import TemperatureUnit
 from gateway.store import schema
 from gateway.store.alerts import incident_history
 from gateway.store.changes import NodeRecord
-from gateway.store.readings import queries
+from gateway.store.readings import queries, series
 from gateway.store.recovery import resume
 from gateway.views import exports
 
 
-def gather_status(connection: Connection, places: Places) -> dict[str, Any]:
+def gather_status(
+    connection: Connection, places: Places, unit: TemperatureUnit = "C"
+) -> dict[str, Any]:
+    """`unit` is for the incidents' summaries."""
     latest: dict[str, dict[str, Any]] = defaultdict(dict)
-    for reading in queries.latest_readings(connection):
+    for reading in series.newest(connection):
         latest[reading.node][reading.channel] = {
             "time": format_time(reading.time),
             "value": reading.value,
-            "flag": reading.flag.name.lower(),
+            "flag": Flag(reading.flag).name.lower(),
         }
     counters = grouped_counters(connection)
     nodes = queries.nodes(connection)
@@ -33,7 +39,13 @@ def gather_status(connection: Connection, places: Places) -> dict[str, Any]:
         "incidents": queries.count(connection, schema.incidents),
         "models": queries.count(connection, schema.models),
         "open_incidents": [
-            dict(zip(exports.INCIDENT_COLUMNS, exports.incident_row(incident), strict=True))
+            dict(
+                zip(
+                    exports.INCIDENT_COLUMNS,
+                    exports.incident_row(shown(incident, places, unit)),
+                    strict=True,
+                )
+            )
             for incident in incident_history.oldest_first(connection, closed=None)
         ],
         "messages_waiting": len(waiting),

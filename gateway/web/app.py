@@ -10,6 +10,7 @@ from starlette.types import ASGIApp
 
 from gateway.errors import MotewatchError
 from gateway.web.api import (
+    audit,
     batches,
     charts,
     comparisons,
@@ -54,6 +55,7 @@ _API = (
     imports,
     downloads,
     session,
+    audit,
 )
 
 

@@ -8,9 +8,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 
-from gateway.errors import MotewatchError
+from gateway.errors import MotewatchError, NotFoundError
 from gateway.store.database import StoreError
-from gateway.web.context import NotFoundError
 from gateway.web.rendering import render
 
 log = structlog.get_logger()

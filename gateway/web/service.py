@@ -11,10 +11,11 @@ from gateway.config.addresses import DEFAULT_ADDRESS, parse_address
 from gateway.config.console import OFF
 from gateway.errors import MotewatchError
 from gateway.pipeline import Pipeline
+from gateway.pipeline.calls import PipelineCallQueue
+from gateway.pipeline.recalibration_queue import RecalibrationService
 from gateway.pipeline.services import Service, ServiceContext
 from gateway.store.changes import Changes
 from gateway.web.context import AppContext
-from gateway.web.errands import PipelineCallQueue
 from gateway.web.server import ConsoleServer, listen_on
 from gateway.web.spare_service import SpareSettingsService
 
@@ -22,15 +23,15 @@ log = structlog.get_logger()
 
 
 class ConsoleService(Service):
-    def __init__(self, surroundings: ServiceContext, listener: socket.socket) -> None:
+    def __init__(self, context: ServiceContext, listener: socket.socket) -> None:
         self._last_turn = time.monotonic()
-        self._errands = PipelineCallQueue()
+        self._calls = PipelineCallQueue(context.database, context.clock)
         self._site = AppContext(
-            surroundings.config,
-            surroundings.database,
-            surroundings.clock,
+            context.config,
+            context.database,
+            context.clock,
             stalled_for=lambda: time.monotonic() - self._last_turn,
-            errands=self._errands,
+            queue=self._calls,
         )
         self._server = ConsoleServer(self._site, listener)
         self.url = self._server.url
@@ -50,31 +51,32 @@ class ConsoleService(Service):
         # It changes when the file is read again.
         self._site.config = pipeline.file
         self._site.cannot_store = not pipeline.can_store
-        self._errands.run(pipeline)
+        self._calls.run(pipeline)
         self._site.inbox.tidy()
 
     def committed(self, changes: Changes) -> None:
-        self._errands.committed()
+        self._calls.committed()
 
     def stop(self) -> None:
         self._server.stop()
 
 
-def console_services(surroundings: ServiceContext) -> list[Service]:
+def console_services(context: ServiceContext) -> list[Service]:
     """Batches and targets count even with the console off: they may have been set up before."""
     services: list[Service] = [
-        BatchService(surroundings.database),
-        SpareSettingsService(surroundings),
+        BatchService(context.database),
+        RecalibrationService(context.database),
+        SpareSettingsService(context),
     ]
-    listen = surroundings.config.console.listen
+    listen = context.config.console.listen
     if listen == OFF:
         return services
     try:
         address = parse_address(listen) if listen else DEFAULT_ADDRESS
-        listener = listen_on(address, surroundings.database)
+        listener = listen_on(address, context.database)
     except MotewatchError as error:
         if listen:
             raise
         log.warning("running without a console", why=str(error))
         return services
-    return [*services, ConsoleService(surroundings, listener)]
+    return [*services, ConsoleService(context, listener)]

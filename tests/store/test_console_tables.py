@@ -6,7 +6,7 @@ from gateway.store.alerts import targeting
 from gateway.store.database import Database
 from gateway.store.farm import observations, plan, settings, targets
 from gateway.store.farm.observations import Observation
-from gateway.store.farm.readdressing import follow_renaming
+from gateway.store.labels import rename_zone
 from gateway.store.recovery import spare_settings
 from gateway.upkeep import backups
 
@@ -23,7 +23,7 @@ def fill(database):
         plan.set_picture(connection, PICTURE)
         for spot in ((0.1, 0.1), (0.5, 1.0)):
             plan.place(connection, "7", spot)
-        follow_renaming(connection, "North", "Bay")
+        rename_zone(connection, "North", "Bay")
 
 
 def check(database):

@@ -25,7 +25,8 @@ from gateway.notify.dispatch import WITH_OVERHEATING
 from gateway.store import schema
 from gateway.store.engine.bulk import replace_rows
 from gateway.store.farm.settings import check_node, effective_config, known_zone
-from gateway.store.farm.typed_text import checked_name, checked_text, spelt_as
+from gateway.store.farm.typed_text import checked_name, checked_text
+from gateway.store.labels import stored_labels, with_zones
 
 LONGEST_NOTE = 2000
 LONGEST_SNOOZE = 30 * DAY
@@ -122,36 +123,52 @@ def snooze(
     if not now < until <= now + LONGEST_SNOOZE:
         raise MotewatchError(f"a snooze must end within the next {LONGEST_SNOOZE / DAY:.0f} days")
     made, named = Snooze(scope, subject, until), scope + WITH_OVERHEATING
-    replace_rows(connection, snooze_rows, [made._asdict()])
-    connection.execute(delete(snooze_rows).filter_by(scope=named, subject=subject))
+    _end(connection, scope, subject)
+    row = made._asdict()
+    if scope == "zone":
+        row["subject"] = with_zones(connection, [subject]).zone_id(subject)
+    replace_rows(connection, snooze_rows, [row])
     if overheating:
         if pile := scope == "node" and effective_config(connection, config).places().zones.get(
             subject
         ):
             raise MotewatchError(f"overheating concerns the whole of {pile}; snooze that zone")
-        replace_rows(connection, snooze_rows, [{**made._asdict(), "scope": named}])
+        replace_rows(connection, snooze_rows, [row | {"scope": named}])
     return made
 
 
 def end_snooze(connection: Connection, *, node: str | None = None, zone: str | None = None) -> None:
     scope, subject = _one_of(node, zone)
-    both = snooze_rows.c.scope.in_((scope, scope + WITH_OVERHEATING))
-    if scope == "zone":
-        subject = spelt_as(connection.scalars(select(snooze_rows.c.subject).where(both)), subject)
-    if not connection.execute(delete(snooze_rows).filter_by(subject=subject).where(both)).rowcount:
+    if not _end(connection, scope, subject):
         raise MotewatchError(f"{scope} {subject!r} is not snoozed")
 
 
 def snoozes(connection: Connection, now: float) -> list[Snooze]:
     """Those in force, the first to end first."""
-    query = select(snooze_rows).where(snooze_rows.c.until > now).order_by(snooze_rows.c.until)
-    return [Snooze(*row) for row in connection.execute(query) if row.scope in ("node", "zone")]
+    return _in_force(connection, now, "")
 
 
 def overheating_snoozes(connection: Connection, now: float) -> list[Snooze]:
     """Those of `snoozes` that were asked to cover overheating too."""
-    named = set(connection.execute(select(*snooze_rows.c["scope", "subject"])).all())
-    return [s for s in snoozes(connection, now) if (s.scope + WITH_OVERHEATING, s.subject) in named]
+    return _in_force(connection, now, WITH_OVERHEATING)
+
+
+def _in_force(connection: Connection, now: float, suffix: str) -> list[Snooze]:
+    query = select(snooze_rows).where(snooze_rows.c.until > now).order_by(snooze_rows.c.until)
+    found = []
+    for scope, subject, until in connection.execute(query).all():
+        if scope == f"node{suffix}":
+            found.append(Snooze("node", subject, until))
+        elif scope == f"zone{suffix}":
+            found.append(Snooze("zone", stored_labels(connection).zone(subject), until))
+    return found
+
+
+def _end(connection: Connection, scope: str, subject: str) -> bool:
+    subjects = stored_labels(connection).zone_ids(subject) if scope == "zone" else [subject]
+    both = snooze_rows.c.scope.in_((scope, scope + WITH_OVERHEATING))
+    ended = delete(snooze_rows).where(both, snooze_rows.c.subject.in_(subjects))
+    return connection.execute(ended).rowcount > 0
 
 
 def _one_of(node: str | None, zone: str | None) -> tuple[Literal["node", "zone"], str]:

@@ -29,6 +29,7 @@ def add(
     """`config` has the console's settings in it."""
     if len(targets.every(connection)) >= MOST_TARGETS:
         raise MotewatchError(f"there may be {MOST_TARGETS} targets at most; remove one")
+    routing = targets.stored_routing(connection, routing)
     row = {"name": _free_name(connection, name), "url": _new_url(config, url), "routing": routing}
     added = connection.execute(insert(target_rows).values(row).returning(target_rows.c.id))
     number = int(added.scalar_one())
@@ -44,7 +45,7 @@ def change(
     url: str | None,
     routing: Mapping[str, object],
 ) -> None:
-    row: dict[str, object] = {"routing": routing}
+    row: dict[str, object] = {"routing": targets.stored_routing(connection, routing)}
     if name is not None:
         row["name"] = _free_name(connection, name, target.id)
     if url is not None and url.strip() != target.url.get_secret_value():

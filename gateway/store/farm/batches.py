@@ -22,6 +22,7 @@ from sqlalchemy import (
 
 from gateway.clock.json_time import Moment
 from gateway.config.compost import Rule
+from gateway.store.labels import stored_labels, with_zones
 from gateway.store.schema import Time, metadata
 
 batches = Table(
@@ -104,6 +105,9 @@ def add(connection: Connection, batch: Batch) -> int:
     """Store the batch under a new id, and return that."""
     row = {**vars(batch), "rule": batch.rule.model_dump()}
     del row["id"]
+    labels = with_zones(connection, [batch.zone])
+    row["zone"] = labels.zone_id(batch.zone)
+    row["probes"] = [(node, labels.probe_key(node, channel)) for node, channel in batch.probes]
     return int(connection.execute(insert(batches).values(row).returning(batches.c.id)).scalar_one())
 
 
@@ -139,25 +143,27 @@ def remove(connection: Connection, number: int) -> None:
 
 def note(connection: Connection, number: int, event: Event, record: object = None) -> None:
     row = {**vars(event), "act": event.act.value, "batch_id": number, "record": record}
+    if event.node and event.channel:
+        row["channel"] = stored_labels(connection).probe_key(event.node, event.channel)
     connection.execute(insert(batch_events).values(row))
 
 
 def events(connection: Connection, number: int) -> list[Event]:
     """In the order in which they were noted."""
     query = select(*batch_events.c["time", "act", "node", "channel", "reason"])
+    labels = stored_labels(connection)
     rows = connection.execute(query.filter_by(batch_id=number).order_by(batch_events.c.id))
-    return [Event(time, Act(act), *rest) for time, act, *rest in rows]
+    return [
+        Event(time, Act(act), node, key and labels.channel(node, key), reason)
+        for time, act, node, key, reason in rows
+    ]
 
 
 def checks_of(connection: Connection, probe: ProbeChannel) -> list[float]:
     """When it was found to read right, in any batch."""
-    column = batch_events.c
+    column, key = batch_events.c, stored_labels(connection).probe_key(*probe)
     query = select(column.time).filter_by(node=probe.node, act=Act.CHECKED.value)
-    return list(
-        connection.scalars(
-            query.where(column.channel.is_(None) | (column.channel == probe.channel))
-        )
-    )
+    return list(connection.scalars(query.where(column.channel.is_(None) | (column.channel == key))))
 
 
 def kept_record(connection: Connection, number: int) -> Any:
@@ -183,9 +189,8 @@ def correct(connection: Connection, number: int, time: float, turned: bool | Non
 def _find(connection: Connection, *conditions: ColumnElement[bool]) -> list[Batch]:
     query = select(batches).where(*conditions)
     query = query.order_by(batches.c.ended.is_not(None), batches.c.id.desc())
-    return [
-        Batch(
-            number, name, zone, Rule(**rule), tuple(map(ProbeChannel._make, probes)), started, ended
-        )
-        for number, name, zone, rule, probes, started, ended in connection.execute(query)
-    ]
+    labels, found = stored_labels(connection), []
+    for number, name, zone, rule, keys, started, ended in connection.execute(query):
+        probes = tuple(ProbeChannel(node, labels.channel(node, key)) for node, key in keys)
+        found.append(Batch(number, name, labels.zone(zone), Rule(**rule), probes, started, ended))
+    return found

@@ -1,7 +1,8 @@
 """The farm's history as it is stored, and what a configuration adds to it."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -9,15 +10,15 @@ from typing import Any
 from sqlalchemy import JSON, Column, Connection, Table, Text, delete, func, select
 
 from gateway.config import Config
-from gateway.config.farm_history import BEGINNING, Entry, EntrySource, History, Subject
-from gateway.sensors.inputs import InputSettings
-from gateway.store import schema
+from gateway.config.farm_history import BEGINNING, EVERY_NODE, Entry, EntrySource, History, Subject
+from gateway.sensors.inputs import InputSettings, inputs_from
+from gateway.store import audit, schema
+from gateway.store.audit import FILE, AuditLine
 from gateway.store.engine.bulk import replace_rows
+from gateway.store.farm import probes
+from gateway.store.labels import stored_labels, with_zones
 from gateway.store.readings import queries
 from gateway.store.readings.calibration_shifts import shifts_between
-
-# Stands for every node that has no calibration entry of its own.
-EVERY_NODE = ""
 
 history_rows = Table(
     "farm_history",
@@ -28,6 +29,7 @@ history_rows = Table(
     Column("value", JSON, nullable=False),
     Column("source", Text, nullable=False),
 )
+_PLACES = history_rows.c.subject != Subject.CALIBRATION.value
 
 
 def entry_of(row: Mapping[Any, Any]) -> Entry:
@@ -41,8 +43,9 @@ def row_of(entry: Entry) -> dict[str, Any]:
 
 
 def stored(connection: Connection, **equal: object) -> History:
+    labels = stored_labels(connection)
     rows = connection.execute(select(history_rows).filter_by(**equal)).mappings()
-    return History(map(entry_of, rows))
+    return History(_mapped(entry_of(row), labels.zone, labels.channel) for row in rows)
 
 
 def following(connection: Connection, config: Config) -> History:
@@ -54,12 +57,61 @@ def following(connection: Connection, config: Config) -> History:
 
 def catch_up(connection: Connection, config: Config) -> History:
     """`following`, and stored."""
-    add(connection, news(connection, stored(connection), config))
+    known = stored(connection)
+    if not (entries := news(connection, known, config)):
+        return known
+    config = config.labelled(stored_labels(connection))
+    store_news(connection, known, entries, probes.changes_in(connection, known, entries, config))
     return stored(connection)
 
 
+def store_news(
+    connection: Connection,
+    known: History,
+    entries: list[Entry],
+    changes: Iterable[probes.ProbeChanges],
+) -> None:
+    """What the configuration file has changed, with the file as its author."""
+    for each in changes:
+        probes.store(connection, each)
+    add(connection, entries)
+    for entry in entries:
+        key = "zone" if entry.subject is Subject.ZONE else "inputs"
+        last = known.at(entry.node, entry.subject)
+        before, after = last.value[key] if last else None, entry.value[key]
+        if (before or after) and not entry.value.get("undated"):
+            action = "node.move" if key == "zone" else "probe.change"
+            subject = f"node/{entry.node}" if entry.node else "farm"
+            line = AuditLine(time.time(), FILE, action, subject, {key: before}, {key: after})
+            audit.add(connection, line)
+
+
 def add(connection: Connection, entries: Iterable[Entry]) -> None:
-    replace_rows(connection, history_rows, list(map(row_of, entries)))
+    entries = list(entries)
+    labels = with_zones(connection, (entry.value.get("zone") for entry in entries))
+    rows = [row_of(_mapped(entry, labels.zone_id, labels.probe_key)) for entry in entries]
+    replace_rows(connection, history_rows, rows)
+
+
+def _mapped(entry: Entry, zone: Callable[[str], str], probe: Callable[[str, str], str]) -> Entry:
+    """From names to ids, or back."""
+    value = dict(entry.value)
+    if value.get("zone"):
+        value["zone"] = zone(value["zone"])
+    if value.get("shifts"):
+        value["shifts"] = {probe(entry.node, each): by for each, by in value["shifts"].items()}
+    return entry if value == entry.value else replace(entry, value=value)
+
+
+def node_rows(connection: Connection, node: str) -> list[dict[str, Any]]:
+    """Its moves and replacements as they are stored."""
+    query = select(history_rows).filter_by(node=node).where(_PLACES)
+    return list(map(dict, connection.execute(query.order_by(*history_rows.primary_key)).mappings()))
+
+
+def replace_node_rows(connection: Connection, node: str, rows: list[dict[str, Any]]) -> None:
+    connection.execute(delete(history_rows).filter_by(node=node).where(_PLACES))
+    replace_rows(connection, history_rows, rows)
 
 
 def remove(connection: Connection, entry: Entry) -> None:
@@ -136,12 +188,10 @@ def calibration(
     if last := history.at(node, Subject.CALIBRATION):
         since = max(since, last.since)
     # An entry for the same moment is overwritten, so the shift is from the one before that.
-    before = history.at(node, Subject.CALIBRATION, since)
-    before = before or history.at(EVERY_NODE, Subject.CALIBRATION, since)
+    before = history.calibration_at(node, since)
     shifts = {}
     if before and node != EVERY_NODE:
-        earlier = {name: InputSettings(**own) for name, own in before.value["inputs"].items()}
-        shifts = shifts_between(connection, node, earlier, inputs)
+        shifts = shifts_between(connection, node, inputs_from(before.value["inputs"]), inputs)
     value = {"inputs": as_json(inputs), "shifts": shifts}
     return Entry(node, Subject.CALIBRATION, since, value, source)
 
@@ -150,21 +200,6 @@ def as_json(inputs: Mapping[str, InputSettings]) -> dict[str, Any]:
     return {
         name: own.model_dump(mode="json", exclude_defaults=True) for name, own in inputs.items()
     }
-
-
-def note_recomputed(connection: Connection, node: str, since: float | None) -> None:
-    """The node's readings after that time now have its present calibration."""
-    since = BEGINNING if since is None else since
-    entries = stored(connection, node=node).of(node, Subject.CALIBRATION)
-    if not (later := [entry for entry in entries if entry.since >= since]):
-        return
-    shifts: dict[str, float] = {}
-    for entry in later:
-        remove(connection, entry)
-        for channel, shift in entry.value["shifts"].items():
-            shifts[channel] = shifts.get(channel, 0.0) + shift
-    value = {**later[-1].value, "shifts": shifts}
-    add(connection, [replace(later[-1], since=since, value=value)])
 
 
 def _moved(last: Entry | None, entry: Entry) -> Iterator[Entry]:

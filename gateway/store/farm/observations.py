@@ -5,14 +5,16 @@ probe's. One that was wrong is withdrawn and not deleted, since a report may hav
 """
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
-from itertools import starmap
+from dataclasses import dataclass, replace
+from typing import Any
 
-from sqlalchemy import Column, Connection, Double, Index, Integer, Table, Text, insert, select
+from sqlalchemy import Column, Connection, Double, Index, Integer, Row, Table, Text, insert, select
 
 from gateway.clock.json_time import Moment
 from gateway.config.farm_history import History
+from gateway.config.labels import Labels
 from gateway.store import schema
+from gateway.store.labels import stored_labels, with_zones
 
 observation_rows = Table(
     "observations",
@@ -52,10 +54,21 @@ class Observation:
 def add(connection: Connection, observation: Observation) -> Observation:
     """Under a new id. One that is sent twice is stored once."""
     row = {key: value for key, value in vars(observation).items() if key not in ("id", "entered")}
+    labels, node = with_zones(connection, [observation.zone]), observation.node or ""
+    keys = {name: key for key, name in labels.probes.get(node, {}).items()}
+    row |= {
+        "zone": labels.zone_id(row["zone"]),
+        "channel": keys.get(row["channel"], row["channel"]),
+    }
     if same := connection.execute(select(observation_rows).filter_by(**row)).first():
-        return Observation(**same._asdict())
+        return _named(same, labels)
     added = insert(observation_rows).values(**row, entered=observation.entered)
-    return Observation(**connection.execute(added.returning(observation_rows)).one()._asdict())
+    return _named(connection.execute(added.returning(observation_rows)).one(), labels)
+
+
+def _named(row: Row[*tuple[Any, ...]], labels: Labels) -> Observation:
+    channel = row.channel and labels.channel(row.node or "", row.channel)
+    return replace(Observation(*row), zone=labels.zone(row.zone), channel=channel)
 
 
 def withdraw(connection: Connection, number: int, now: float) -> bool:
@@ -73,16 +86,17 @@ def newest_first(
     farm_wide: bool = False,
 ) -> Iterator[Observation]:
     """With `nodes`, only those beside them, or entered for `zones`, or if asked, for the farm."""
-    column = observation_rows.c
+    column, labels = observation_rows.c, stored_labels(connection)
     query = select(observation_rows).order_by(column.time.desc(), column.id.desc())
     query = query if since is None else query.where(column.time >= since)
     query = query if until is None else query.where(column.time < until)
     if nodes is not None:
-        placed = column.node.in_(nodes) | column.zone.in_(zones)
+        ids = [zone_id for zone in zones for zone_id in labels.zone_ids(zone)]
+        placed = column.node.in_(nodes) | column.zone.in_(ids)
         nowhere = column.node.is_(None) & column.zone.is_(None)
         query = query.where(placed | nowhere if farm_wide else placed)
     with connection.execute(query) as rows:
-        yield from starmap(Observation, rows)
+        yield from (_named(row, labels) for row in rows)
 
 
 def of_zone(

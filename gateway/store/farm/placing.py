@@ -5,18 +5,20 @@ settings and the history together.
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
-from sqlalchemy import Connection, update
+from sqlalchemy import Connection
 
 from gateway.clock.times import HOUR, MINUTE, format_time
 from gateway.config import Config
-from gateway.config.farm_history import BEGINNING, Entry, EntrySource, History, Subject
+from gateway.config.farm_history import BEGINNING, EVERY_NODE, Entry, EntrySource, History, Subject
 from gateway.errors import MotewatchError
-from gateway.sensors.inputs import InputSettings
-from gateway.store.farm import batches, history, readdressing, requests, settings, typed_text
+from gateway.sensors.inputs import InputSettings, Sensor, inputs_from
+from gateway.sensors.trimming import without_trim
+from gateway.store import labels
+from gateway.store.farm import batches, calibrations, history, plan, requests, settings, typed_text
 from gateway.store.readings import queries
+from gateway.store.readings.node_inputs import RecentPackets
 
 # The operator's clock and the gateway's may differ a little.
 CLOCK_SLACK = 5 * MINUTE
@@ -29,7 +31,7 @@ def move(
     """An empty `zone` is none. With the zone that it is in already, `at` dates that move."""
     config, past = _begin(connection, file, node, now, at)
     zone = typed_text.checked_name("a zone", zone)
-    place = typed_text.spelt_as(config.places().zones.values(), zone) or None
+    place = config.labels.spelt(zone) or None
     own = config.nodes.get(node)
     if own and own.retired and place:
         settings.store_node(connection, node, {"retired": False})
@@ -68,7 +70,7 @@ def bring_back(
 def replace_node(
     connection: Connection, file: Config, old: str, new: str, now: float, at: float | None = None
 ) -> None:
-    """`new` takes the name, zone, limits and inputs of `old`, which is retired."""
+    """`new` takes the name, zone, limits and inputs of `old`, but not its trims."""
     config, past = _begin(connection, file, old, now, at)
     settings.check_node(connection, typed_text.checked_text("a node's id", new), config)
     if new == old:
@@ -95,27 +97,37 @@ def replace_node(
     settings.store_node(
         connection, new, {"zone": zone, "retired": False, **({"name": name} if name else {})}
     )
-    readdressing.follow_replacement(connection, old, new)
+    pass_on_settings(connection, old, new)
     calibrated = past.at(old, Subject.CALIBRATION)
     if calibrated and not past.at(new, Subject.CALIBRATION):
-        inputs = {key: InputSettings(**own) for key, own in calibrated.value["inputs"].items()}
-        calibrate(connection, file, new, inputs)
+        inputs = inputs_from(calibrated.value["inputs"])
+        usual = inputs_from(calibrations.snapshots(past, EVERY_NODE)[-1][1])
+        seen = RecentPackets(connection, old).sightings(inputs)
+        for key, own in inputs.items():
+            sensor = own.sensor or (seen[key].input.sensor if key in seen else None)
+            inputs[key] = _for_another_probe(own, sensor, usual.get(key, InputSettings()))
+        calibrations.calibrate(connection, file, new, inputs)
 
 
-def calibrate(
-    connection: Connection, file: Config, node: str, inputs: Mapping[str, InputSettings | None]
-) -> None:
-    """From the node's newest reading on. None gives an input back to the file."""
-    _, past = _begin(connection, file, node, 0, None)
-    own = settings.console_inputs(connection, node)
-    own |= history.as_json({name: given for name, given in inputs.items() if given})
-    kept = {name: given for name, given in own.items() if inputs.get(name, given) is not None}
-    settings.store_node(connection, node, {"inputs": kept})
-    present = settings.effective_config(connection, file).inputs_of(node)
-    since = history.newest_reading(connection, node)
-    entry = history.calibration(connection, past, node, present, since, EntrySource.OPERATOR)
-    history.add(connection, [entry])
-    requests.submit(connection, requests.RequestKind.RELEARN, node)
+def _for_another_probe(
+    own: InputSettings, sensor: Sensor | None, usual: InputSettings
+) -> InputSettings:
+    """Without the trim, which belongs to the probe that it was made for."""
+    trim = usual.scale, usual.offset
+    if sensor in (Sensor.COUNTS, Sensor.MILLIVOLTS):
+        # Here the scale and offset were the conversion itself.
+        trim = own.untrimmed or (own.scale, own.offset)
+    return without_trim(own.model_copy(update={"untrimmed": trim}))
+
+
+def pass_on_settings(connection: Connection, old: str, new: str) -> None:
+    """The console's limits, and the spot on the map."""
+    limits = settings.console_limits(connection)
+    moved = (own.model_copy(update={"node": new}) if own.node == old else own for own in limits)
+    settings.store_limits(connection, moved)
+    if spot := plan.spots(connection).get(old):
+        plan.place(connection, new, spot)
+        plan.place(connection, old, None)
 
 
 def redate(
@@ -140,25 +152,34 @@ def rename_zone(connection: Connection, file: Config, old: str, new: str) -> Non
     """The pile is the same, so nothing is moved: its history and its batches go with it."""
     config = settings.effective_config(connection, file)
     past, new = history.catch_up(connection, config), typed_text.checked_name("a zone", new)
-    stays = list(past.stays_in(old))
+    stays = list(past.stays_in(config.labels.spelt(old)))
     if not stays or not new:
         raise MotewatchError(f"no node has been in {old!r}" if new else "give the zone a name")
-    alike = typed_text.spelt_as(set(config.places().zones.values()) - {old}, new)
+    old = config.labels.spelt(old)
+    alike = config.labels.spelt(new)
     if alike != old and _had_batches_at_once(connection, old, alike):
         raise MotewatchError(f"{alike} is another pile, with a batch of its own; choose a new name")
     if {stay.node for stay in past.stays_in(alike)} - {stay.node for stay in stays}:
         raise MotewatchError(f"{alike} is another zone; choose a new name, or move the nodes")
-    if any(limit.zone == old for limit in file.limits) or any(
-        old in r.zones for r in file.alerts.routes
-    ):
+    named = [
+        *(limit.zone or "" for limit in file.limits),
+        *(z for r in file.alerts.routes for z in r.zones),
+    ]
+    if old.casefold() in map(str.casefold, named) and old.casefold() != new.casefold():
         raise MotewatchError(f"the configuration file names {old}; rename it there first")
-    renamed = (e for e in past.entries if e.value.get("zone") == old)
-    history.add(connection, [replace(e, value={**e.value, "zone": new}) for e in renamed])
+    # The file goes on using the old name, which another zone may take.
     for node, zone in config.places().zones.items():
         if zone == old:
-            settings.store_node(connection, node, {"zone": new})
-    readdressing.follow_renaming(connection, old, new)
-    connection.execute(update(batches.batches).filter_by(zone=old).values(zone=new))
+            settings.store_node(connection, node, {"zone": old})
+    labels.rename_zone(connection, old, new)
+    settings.raise_revision(connection)
+
+
+def forget(connection: Connection, node: str) -> None:
+    """For a node that has gone with all its readings."""
+    history.replace_node_rows(connection, node, [])
+    settings.replace_node_row(connection, node, {})
+    plan.place(connection, node, None)
 
 
 def _had_batches_at_once(connection: Connection, zone: str, other: str) -> bool:

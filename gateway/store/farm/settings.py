@@ -4,7 +4,7 @@ The functions that change something need a `database.writing()` connection.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import ValidationError
@@ -24,6 +24,7 @@ from gateway.config.alerts import AlertSettings, Limit
 from gateway.config.errors import explain
 from gateway.config.farm_history import BEGINNING, Entry, EntrySource, Subject
 from gateway.config.file import NO_PLACE
+from gateway.config.labels import Labels
 from gateway.errors import MotewatchError
 from gateway.sensors.inputs import InputSettings
 from gateway.sensors.quantities import STANDARD
@@ -31,7 +32,7 @@ from gateway.store import schema
 from gateway.store.engine.bulk import replace_rows
 from gateway.store.farm import history, requests, targets
 from gateway.store.farm.typed_text import checked_name, checked_text, spelt_as
-from gateway.store.labels import stored_labels
+from gateway.store.labels import stored_labels, with_zones
 
 MOST_LIMITS = 1000
 
@@ -59,7 +60,7 @@ def set_node(
         if text is not None
     }
     if named := given.get("zone"):
-        given["zone"] = spelt_as(_console_zones(connection), named)
+        given["zone"] = stored_labels(connection).spelt(named)
     store_node(connection, node, given)
     if "zone" in given:
         last = history.stored(connection, node=node).at(node, Subject.ZONE)
@@ -73,20 +74,24 @@ def set_node(
                 requests.submit(connection, requests.RequestKind.RELEARN, node)
 
 
-def store_node(connection: Connection, node: str, given: Mapping[str, object]) -> None:
+def store_node(connection: Connection, node: str, given: Mapping[str, Any]) -> None:
     """Lay these keys of `NodeSettings` over the file's. With none, only the revision rises."""
-    _store(connection, f"node/{node}", _stored(connection, f"node/{node}", {}) | dict(given))
+    if zone := given.get("zone"):
+        given = {**given, "zone": with_zones(connection, [zone]).zone_id(zone)}
+    replace_node_row(connection, node, node_row(connection, node) | dict(given))
+
+
+def node_row(connection: Connection, node: str) -> dict[str, Any]:
+    """As it is stored, with its zone's id."""
+    return dict(_stored(connection, f"node/{node}", {}))
+
+
+def replace_node_row(connection: Connection, node: str, row: Mapping[str, Any]) -> None:
+    _store(connection, f"node/{node}", row)
 
 
 def console_inputs(connection: Connection, node: str) -> dict[str, Any]:
-    return dict(_stored(connection, f"node/{node}", {}).get("inputs", {}))
-
-
-def readdress_limits(
-    connection: Connection, key: Literal["node", "zone"], old: str, new: str
-) -> None:
-    rows = _stored(connection, "limits", [])
-    _store(connection, "limits", [{**r, key: new} if r.get(key) == old else r for r in rows])
+    return dict(node_row(connection, node).get("inputs", {}))
 
 
 def set_limits(
@@ -109,12 +114,19 @@ def set_limits(
             _check_limit(connection, config, limit, channels)
             if limit.zone is not None:
                 limit = limit.model_copy(update={"zone": known_zone(config, limit.zone)})
-        rows.append(limit.model_dump(mode="json"))
-    _store(connection, "limits", rows)
+        rows.append(limit)
+    store_limits(connection, rows)
+
+
+def store_limits(connection: Connection, limits: Iterable[Limit]) -> None:
+    rows = [limit.model_dump(mode="json") for limit in limits]
+    labels = with_zones(connection, (row["zone"] for row in rows))
+    _store(connection, "limits", [row | {"zone": labels.zone_id(row["zone"])} for row in rows])
 
 
 def console_limits(connection: Connection) -> list[Limit]:
-    return [Limit(**row) for row in _stored(connection, "limits", [])]
+    labels = stored_labels(connection)
+    return [Limit(**_named(row, labels)) for row in _stored(connection, "limits", [])]
 
 
 def set_preferences(
@@ -164,7 +176,8 @@ def settings_revision(connection: Connection) -> int:
 
 def effective_config(connection: Connection, config: Config) -> Config:
     """The file's configuration, overlaid with what the console set."""
-    stored = {row.key: row.value for row in connection.execute(select(setting_rows))}
+    labels, rows = stored_labels(connection), connection.execute(select(setting_rows))
+    stored = {row.key: _named(row.value, labels) for row in rows}
     heirs = []
     if any(limit.node for limit in config.limits):
         replacements = history.stored(connection, subject=Subject.REPLACEMENT.value).entries
@@ -172,7 +185,7 @@ def effective_config(connection: Connection, config: Config) -> Config:
     if added := [target.route() for target in targets.every(connection)]:
         alerts = config.alerts.model_copy(update={"routes": (*config.alerts.routes, *added)})
         config = config.model_copy(update={"alerts": alerts})
-    return overlaid(config, stored, heirs).labelled(stored_labels(connection))
+    return overlaid(config, stored, heirs).labelled(labels)
 
 
 def overlaid(config: Config, stored: dict[str, Any], heirs: Sequence[tuple[str, str]]) -> Config:
@@ -189,6 +202,8 @@ def overlaid(config: Config, stored: dict[str, Any], heirs: Sequence[tuple[str, 
     update["nodes"] = nodes = dict(config.nodes)
     blank = NodeSettings()
     for key, given in stored.items():
+        if not given:
+            continue
         node = key.removeprefix("node/")
         own = nodes.get(node, blank)
         if inputs := {name: InputSettings(**i) for name, i in given.pop("inputs", {}).items()}:
@@ -213,11 +228,6 @@ def known_zone(config: Config, zone: str) -> str:
     return zone
 
 
-def _console_zones(connection: Connection) -> set[str]:
-    zones = select(setting_rows.c.value["zone"].as_string()).distinct()
-    return set(filter(None, connection.scalars(zones.where(setting_rows.c.key.like("node/%")))))
-
-
 def check_node(connection: Connection, node: str, config: Config | None = None) -> None:
     heard = connection.scalar(select(schema.nodes.c.id).filter_by(id=node)) is not None
     if not heard and not (config and node in config.nodes):
@@ -230,6 +240,13 @@ def _check_limit(connection: Connection, config: Config, limit: Limit, channels:
         raise MotewatchError(f"no node has a channel {name!r}; `motewatch status` lists them")
     if limit.node is not None:
         check_node(connection, checked_text("a node's id", limit.node), config)
+
+
+def _named(value: Any, labels: Labels) -> Any:
+    """A node's settings, or limits, with each zone's name in place of its id."""
+    if isinstance(value, list):
+        return [_named(row, labels) for row in value]
+    return value | {"zone": labels.zone(value["zone"])} if value.get("zone") else value
 
 
 def _zone_named(name: str) -> ZoneInfo | None:

@@ -1,5 +1,6 @@
 """The notification targets that were added in the console. Their URLs are secrets."""
 
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from pydantic import SecretStr
@@ -7,6 +8,7 @@ from sqlalchemy import JSON, Column, Connection, Integer, Table, Text, select
 
 from gateway.config.alerts import Route
 from gateway.store import schema
+from gateway.store.labels import stored_labels, with_zones
 
 target_rows = Table(
     "alert_targets",
@@ -31,9 +33,19 @@ class StoredTarget(NamedTuple):
 
 
 def every(connection: Connection) -> list[StoredTarget]:
-    rows = connection.execute(select(target_rows).order_by(target_rows.c.id))
-    return [StoredTarget(row.id, row.name, SecretStr(row.url), row.routing) for row in rows]
+    rows = connection.execute(select(target_rows).order_by(target_rows.c.id)).all()
+    name = stored_labels(connection).zone
+    return [StoredTarget(r.id, r.name, SecretStr(r.url), _mapped(r.routing, name)) for r in rows]
+
+
+def stored_routing(connection: Connection, routing: Mapping[str, Any]) -> dict[str, Any]:
+    return _mapped(routing, with_zones(connection, routing.get("zones", ())).zone_id)
+
+
+def _mapped(routing: Mapping[str, Any], zone: Callable[[str], str]) -> dict[str, Any]:
+    return {key: [*map(zone, own)] if key == "zones" else own for key, own in routing.items()}
 
 
 def urls(connection: Connection) -> list[str]:
-    return [target.url.get_secret_value() for target in every(connection)]
+    """It works on every schema that has the table."""
+    return list(connection.scalars(select(target_rows.c.url).order_by(target_rows.c.id)))

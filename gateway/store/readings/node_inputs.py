@@ -1,12 +1,12 @@
 """A node's inputs, as its last packets show them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Connection, select
 
-from gateway.sensors.calibration import calibration_for
+from gateway.sensors.calibration import Column, calibration_for
 from gateway.sensors.inputs import Input, InputSettings
 from gateway.store.schema import nodes, packets
 from gateway.wire.dialects import parse_packet
@@ -25,26 +25,36 @@ class Sighting(NamedTuple):
     value: float | None
 
 
-def last_sightings(
-    connection: Connection, node: str, settings: Mapping[str, InputSettings]
-) -> dict[str, Sighting]:
-    """By the input's name, converted with these settings."""
-    heard = select(nodes.c.last_heard).filter_by(id=node).scalar_subquery()
-    first = select(nodes.c.first_heard).filter_by(id=node).scalar_subquery()
-    query = select(packets.c.dialect, packets.c.data).filter_by(node=node)
-    query = query.where(packets.c.received.between(first, heard))
-    found: dict[str, Sighting] = {}
-    for dialect, data in connection.execute(
-        query.order_by(packets.c.received.desc()).limit(_PACKETS)
-    ):
-        columns = read_report(parse_packet(Dialect(dialect), bytes(data))).columns
-        calibration = calibration_for([column.input for column in columns], settings)
-        values = {own[-1].channel: own[-1].value for own in calibration.convert(columns)}
-        for column in columns:
-            channel = calibration.channels.get(column.input.name)
-            value = values.get(channel or "", math.nan)
-            known = value if math.isfinite(value) else None
-            found.setdefault(
-                column.input.name, Sighting(column.input, column.counts[-1], channel, known)
-            )
-    return found
+class RecentPackets:
+    """A node's newest packet of each kind, to be read under any settings."""
+
+    def __init__(self, connection: Connection, node: str) -> None:
+        heard = select(nodes.c.last_heard).filter_by(id=node).scalar_subquery()
+        first = select(nodes.c.first_heard).filter_by(id=node).scalar_subquery()
+        query = select(packets.c.dialect, packets.c.data).filter_by(node=node)
+        query = query.where(packets.c.received.between(first, heard))
+        self._kinds: dict[tuple[Input, ...], Sequence[Column]] = {}
+        for dialect, data in connection.execute(
+            query.order_by(packets.c.received.desc()).limit(_PACKETS)
+        ):
+            columns = read_report(parse_packet(Dialect(dialect), bytes(data))).columns
+            self._kinds.setdefault(tuple(column.input for column in columns), columns)
+
+    def sightings(self, settings: Mapping[str, InputSettings]) -> dict[str, Sighting]:
+        """By the input's name."""
+        found: dict[str, Sighting] = {}
+        for inputs, columns in self._kinds.items():
+            calibration = calibration_for(inputs, settings)
+            values = {own[-1].channel: own[-1].value for own in calibration.convert(columns)}
+            for column in columns:
+                channel = calibration.channels.get(column.input.name)
+                value = values.get(channel or "", math.nan)
+                known = value if math.isfinite(value) else None
+                found.setdefault(
+                    column.input.name, Sighting(column.input, column.counts[-1], channel, known)
+                )
+        return found
+
+    def channels(self, settings: Mapping[str, InputSettings]) -> dict[str, str]:
+        """By the input's name, without those that are ignored."""
+        return {name: own.channel for name, own in self.sightings(settings).items() if own.channel}

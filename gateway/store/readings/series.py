@@ -1,6 +1,7 @@
 """A channel's readings over time. The database does the summing up, so few rows come back."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sqlalchemy import (
@@ -8,19 +9,24 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Select,
+    and_,
     bindparam,
     case,
+    false,
     func,
+    or_,
     select,
     type_coerce,
 )
 
 from gateway.clock.times import HOUR, to_micros
+from gateway.config.farm_history import Stay
 from gateway.detect.verdict import Flag, Kind
-from gateway.store.readings.queries import last_time
+from gateway.store.readings.queries import Selection, last_time
 from gateway.store.schema import channels, readings
 
 TREND_SPAN = HOUR
+_END_OF_TIME = 1e12
 
 POSSIBLE = readings.c.kind.is_distinct_from(Kind.RANGE.value)
 
@@ -89,7 +95,7 @@ def channels_of(connection: Connection, nodes: Sequence[str] | None) -> dict[tup
 
 
 def newest(connection: Connection, nodes: Sequence[str] | None = None) -> list[Newest]:
-    """The newest reading of every channel, but not one that a wrong clock put in the future."""
+    """The newest reading of each probe in use, but not one that a wrong clock put in the future."""
     past = readings.alias()
     micros, span = _micros(readings.c.time), to_micros(TREND_SPAN)
     earlier = (
@@ -107,6 +113,7 @@ def newest(connection: Connection, nodes: Sequence[str] | None = None) -> list[N
     # An outer join keeps SQLite from scanning the readings.
     same = readings.c.channel_id == channels.c.id
     query = query.outerjoin_from(channels, readings, same & (readings.c.time == last_time()))
+    query = query.where(channels.c.ended.is_(None))
     if nodes is not None:
         query = query.where(channels.c.node.in_(nodes))
     rows = connection.execute(query.order_by(channels.c.id)).all()
@@ -186,3 +193,31 @@ def stretch_of(
 
 def _micros(time: ColumnElement[Any]) -> ColumnElement[int]:
     return type_coerce(time, BigInteger)
+
+
+def count_between(connection: Connection, channel_id: int, after: float, until: float) -> int:
+    query = select(func.count()).select_from(readings).filter_by(channel_id=channel_id)
+    query = query.where(readings.c.time > after, readings.c.time <= until)
+    return connection.execute(query).scalar_one()
+
+
+def count_selected(connection: Connection, selection: Selection, most: int) -> int:
+    chosen = selection.on(channels.c.node, readings.c.time)
+    rows = select(readings.c.time).join_from(channels, readings).where(*chosen)
+    count = select(func.count()).select_from(rows.limit(most).subquery())
+    return connection.execute(count).scalar_one()
+
+
+@dataclass(frozen=True)
+class ZoneSelection(Selection):
+    """Only within these stays."""
+
+    stays: Sequence[Stay] = ()
+
+    def on(self, node: ColumnElement[Any], time: ColumnElement[Any]) -> list[ColumnElement[bool]]:
+        within = (
+            and_(node == stay.node, time > stay.since, time <= min(stay.until, _END_OF_TIME))
+            for stay in self.stays
+        )
+        nodes = node.in_({stay.node for stay in self.stays})
+        return [*super().on(node, time), nodes, or_(false(), *within)]

@@ -184,8 +184,17 @@ class Mirror:
         for table in reversed(self._tables.values()):
             if keys := parcel.removed.get(table):
                 connection.execute(delete(table).where(tuple_(*table.primary_key).in_(keys)))
+        # Two probes may have exchanged their names.
+        column = schema.channels.c
+        ids = [row["id"] for row in parcel.rows.get(self._tables["channels"], ()) if row["key"]]
+        parked = update(schema.channels).where(column.id.in_(ids))
+        connection.execute(parked.values(name=" " + column.name))
         for table in self._tables.values():
             replace_rows(connection, table, parcel.rows.get(table, []))
+        removed = parcel.rows.get(self._tables["removed_readings"], ())
+        if keys := [(row["channel_id"], row["time"]) for row in removed]:
+            readings = self._tables["readings"]
+            connection.execute(delete(readings).where(tuple_(*readings.primary_key).in_(keys)))
 
 
 def _pack_changed(connection: Connection, table: Table, parcel: _Parcel) -> None:

@@ -16,6 +16,7 @@ from sqlalchemy import Connection, inspect, select
 from gateway.config import Config
 from gateway.config.locations import parse_location
 from gateway.errors import MotewatchError
+from gateway.store import schema
 from gateway.store.database import Database, backend_for
 from gateway.store.engine.bulk import replace_rows
 from gateway.store.engine.sqlite import beside
@@ -25,7 +26,7 @@ from gateway.store.farm.targets import target_rows
 
 log = structlog.get_logger()
 
-_TABLES = (target_rows, setting_rows)
+_TABLES = (target_rows, setting_rows, schema.zones)
 
 Rows = dict[str, list[dict[str, Any]]]
 
@@ -85,11 +86,13 @@ def _read(path: Path) -> Rows:
     try:
         stored = json.loads(path.read_bytes())
         return {
-            table.name: [{c.name: row[c.name] for c in table.c} for row in stored[table.name]]
+            table.name: [
+                {c.name: row[c.name] for c in table.c} for row in stored.get(table.name, ())
+            ]
             for table in _TABLES
         }
     except (FileNotFoundError, NotADirectoryError):
         return {}
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         log.error("the spare settings cannot be read", file=str(path), why=type(error).__name__)
         return {}

@@ -1,6 +1,5 @@
 """What a chart shows beside the readings: limits, incidents, hand-held readings and notes."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
@@ -8,15 +7,15 @@ from typing import Literal
 from gateway.clock.json_time import Moment
 from gateway.config.farm_history import Subject
 from gateway.incidents.book import Incident
+from gateway.incidents.shown import limit_passed, shown
 from gateway.sensors.quantities import quantity_of
 from gateway.store.alerts import incident_history
 from gateway.store.farm import batches, observations
 from gateway.views.display import Display
+from gateway.views.farm import FarmView
 from gateway.views.observations import words_for
-from gateway.web.context import RequestContext
 
 MOST_MARKS = 200
-_STATED_LIMIT = re.compile(r"(above|below) your limit of (-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Remark:
 
 
 def levels_for(
-    farm: RequestContext, nodes: Iterable[str], channel: str, incidents: Iterable[Incident] = ()
+    farm: FarmView, nodes: Iterable[str], channel: str, incidents: Iterable[Incident] = ()
 ) -> list[Level]:
     """Today's, and any limit that one of the incidents passed, though it be gone by now."""
     show, zones = Display(farm.config, farm.now), {n: farm.places.zones.get(n) for n in nodes}
@@ -48,8 +47,7 @@ def levels_for(
         for side, bound in (("above", limit.above), ("below", limit.below))
         if bound is not None
     ]
-    stated = (_STATED_LIMIT.search(incident.summary) for incident in incidents)
-    bounds += [(match[1], float(match[2])) for match in stated if match]
+    bounds += filter(None, map(limit_passed, incidents))
     levels = [
         Level("limit", bound, f"Limit: {side} {show.value(channel, bound)}")
         for side, bound in bounds
@@ -66,20 +64,31 @@ def levels_for(
 
 
 def incidents_for(
-    farm: RequestContext, node: str, channel: str, since: float, until: float
+    farm: FarmView, node: str, channel: str, since: float, until: float
 ) -> list[Incident]:
     """The node's own, and those of the whole zone that it was in, whichever node showed them."""
     asked = since, until, MOST_MARKS
-    own = incident_history.during(farm.connection, node, *asked)
+    own = [shown(i, farm.places) for i in incident_history.during(farm.connection, node, *asked)]
     zones = {entry.value["zone"] for entry in farm.history.of(node, Subject.ZONE)}
     shared = [
         incident
         for zone in filter(None, zones)
-        for incident in incident_history.of_whole_zone(farm.connection, zone, *asked)
+        for incident in zone_incidents(farm, zone, since, until)
         if incident.node != node and farm.history.zone_at(node, incident.opened) == zone
     ]
     kept = [i for i in own if channel in i.channels or not i.channels]
     return kept + [incident for incident in shared if concerns(incident, channel)]
+
+
+def zone_incidents(farm: FarmView, zone: str, since: float, until: float) -> list[Incident]:
+    """Its turnings, rain and overheating."""
+    return [
+        incident
+        for zone_id in farm.config.labels.zone_ids(zone)
+        for incident in incident_history.of_whole_zone(
+            farm.connection, zone_id, since, until, MOST_MARKS
+        )
+    ]
 
 
 def concerns(incident: Incident, channel: str) -> bool:
@@ -87,7 +96,7 @@ def concerns(incident: Incident, channel: str) -> bool:
 
 
 def remarks_for(
-    farm: RequestContext,
+    farm: FarmView,
     channel: str,
     since: float,
     until: float,

@@ -6,7 +6,6 @@ from typing import Annotated
 
 import numpy as np
 from fastapi import APIRouter, Depends, Query
-from sqlalchemy import select
 
 from gateway.clock.json_time import Moment
 from gateway.clock.times import DAY, HOUR
@@ -16,16 +15,16 @@ from gateway.detect.default.inspect import map_view
 from gateway.detect.verdict import Flag, Kind
 from gateway.incidents.book import Incident
 from gateway.sensors.quantities import Quantity, quantity_of
-from gateway.store import schema
 from gateway.store.farm import history
 from gateway.store.readings import series, summary_series
+from gateway.store.readings.nodes import default_model
 from gateway.views.display import Display
+from gateway.views.farm import FarmView
 from gateway.views.history_entries import HistoryLine, history_lines
 from gateway.web.api import chart_marks
 from gateway.web.api.chart_marks import Level, Remark
 from gateway.web.api.inputs import App, read_span
 from gateway.web.api.nodes import FLAG_NAMES
-from gateway.web.context import NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -109,39 +108,27 @@ class Map:
     readings: int
 
 
-def channel_id(farm: RequestContext, node: str, channel: str) -> int:
-    if (found := series.channel_ids(farm.connection, node).get((node, channel))) is None:
-        raise NotFoundError(f"node {node} has no channel {channel}")
+def lineage(farm: FarmView, node: str, channel: str) -> list[tuple[int, Stay]]:
+    """The channel's id on each node that has held this one's place."""
+    past, found = history.stored(farm.connection, subject=Subject.REPLACEMENT.value), []
+    for stay in past.lineage(node):
+        ids = series.channel_ids(farm.connection, stay.node)
+        own = stay.node, farm.config.labels.counterpart(node, channel, stay.node, ids)
+        found += [(ids[own], stay)] if own in ids else []
     return found
 
 
-def lineage(farm: RequestContext, node: str, channel: str) -> list[tuple[int, Stay]]:
-    """The channel's id on each node that has held this one's place."""
-    past = history.stored(farm.connection, subject=Subject.REPLACEMENT.value)
-    ids = (
-        (series.channel_ids(farm.connection, s.node).get((s.node, channel)), s)
-        for s in past.lineage(node)
-    )
-    return [(number, stay) for number, stay in ids if number is not None]
-
-
-def _first_time(farm: RequestContext, number: int) -> float:
+def _first_time(farm: FarmView, number: int) -> float:
     first, _ = series.extent(farm.connection, number) or (farm.now, farm.now)
     return min(first, summary_series.first_time(farm.connection, number) or first)
 
 
-def model_of(farm: RequestContext, node: str, channel: str) -> bytes | None:
-    table = schema.models
-    query = select(table.c.data).where(
-        table.c.key.startswith("default-"),
-        table.c.key.endswith(f"/{node}/{channel}", autoescape=True),
-    )
-    model = farm.connection.scalar(query.order_by(table.c.trained.desc()).limit(1))
-    return None if model is None else bytes(model)
+def model_of(farm: FarmView, node: str, channel: str) -> bytes | None:
+    return default_model(farm.connection, node, farm.config.labels.probe_key(node, channel))
 
 
-def map_of(farm: RequestContext, node: str, channel: str) -> Map | None:
-    recent = series.last_points(farm.connection, channel_id(farm, node, channel), RECENT_READINGS)
+def map_of(farm: FarmView, node: str, channel: str) -> Map | None:
+    recent = series.last_points(farm.connection, farm.channel_id(node, channel), RECENT_READINGS)
     usable = {p.time: p.value for p in recent if p.value is not None and p.kind != Kind.RANGE}
     model = model_of(farm, node, channel)
     # A model from another version is unreadable until the gateway has trained it again.
@@ -183,7 +170,7 @@ def span_for(incident: Incident) -> Span:
     return Span(incident.id, incident.kind, incident.severity, incident.opened, incident.closed)
 
 
-def span_of(farm: RequestContext, window: Window, channels: list[int]) -> tuple[float, float]:
+def span_of(farm: FarmView, window: Window, channels: list[int]) -> tuple[float, float]:
     start, end = read_span(farm, window.since, window.until)
     extents = [series.extent(farm.connection, number) for number in channels]
     if end is None:
@@ -195,7 +182,7 @@ def span_of(farm: RequestContext, window: Window, channels: list[int]) -> tuple[
 
 
 def traced(
-    farm: RequestContext,
+    farm: FarmView,
     node: str,
     channel: str,
     parts: list[tuple[int, Stay]],
@@ -240,7 +227,7 @@ def get_series(
 ) -> Series:
     """`days` counts back from `until`, or from now, but not past the first reading."""
     with site.reading() as farm:
-        channel_id(farm, node, channel)
+        farm.channel_id(node, channel)
         parts = lineage(farm, node, channel)
         span = span_of(farm, Window(since, until, days), [number for number, _ in parts])
         chart = traced(farm, node, channel, parts, span, points, raw)

@@ -1,5 +1,6 @@
 """Several channels on one chart: all of a zone's probes, or any that are chosen."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from typing import Annotated
@@ -7,19 +8,19 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 
 from gateway.clock.json_time import Moment
+from gateway.clock.times import format_time
 from gateway.compost.turnings import Origin
 from gateway.config.farm_history import Stay
 from gateway.errors import MotewatchError
 from gateway.sensors.quantities import quantity_of
-from gateway.store.alerts import incident_history
 from gateway.store.farm import batches
 from gateway.store.readings import series
 from gateway.views.display import Display, title_in_zone
+from gateway.views.farm import FarmView
 from gateway.web.api import chart_marks, charts
 from gateway.web.api.batches import record_for
 from gateway.web.api.chart_marks import Level, Remark
 from gateway.web.api.inputs import App
-from gateway.web.context import NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -58,7 +59,7 @@ class Comparison:
     turnings: list[Moment] = field(default_factory=list)
 
 
-def chosen_lines(farm: RequestContext, lines: list[str]) -> list[tuple[str, str]]:
+def chosen_lines(farm: FarmView, lines: list[str]) -> list[tuple[str, str]]:
     """Each is written NODE/CHANNEL."""
     chosen = [line.rpartition("/")[::2] for line in dict.fromkeys(lines) if line]
     if len(chosen) > MOST_LINES:
@@ -66,7 +67,7 @@ def chosen_lines(farm: RequestContext, lines: list[str]) -> list[tuple[str, str]
     for node, channel in chosen:
         if not node:
             raise MotewatchError("write a line as NODE/CHANNEL, as in 7/compost_temperature")
-        charts.channel_id(farm, node, channel)
+        farm.channel_id(node, channel)
     return chosen
 
 
@@ -79,7 +80,7 @@ def _line(label: str, traced: charts.Series) -> Line:
     return Line(label, replace(traced, band_low=[], band_high=[]))
 
 
-def _of_chosen(farm: RequestContext, lines: list[str], window: charts.Window) -> Comparison:
+def _of_chosen(farm: FarmView, lines: list[str], window: charts.Window) -> Comparison:
     show, chosen = Display(farm.config, farm.now), chosen_lines(farm, lines)
     parts = {line: charts.lineage(farm, *line) for line in chosen}
     span = charts.span_of(farm, window, [n for own in parts.values() for n, _ in own])
@@ -94,18 +95,21 @@ def _of_chosen(farm: RequestContext, lines: list[str], window: charts.Window) ->
     return found
 
 
-def _of_zone(farm: RequestContext, zone: str, channel: str, window: charts.Window) -> Comparison:
+def _of_zone(farm: FarmView, zone: str, channel: str, window: charts.Window) -> Comparison:
     """Each probe is drawn only for the time that it stood there."""
     stays, quantity = defaultdict(list), quantity_of(channel).name
     for stay in farm.history.stays_in(zone):
         stays[stay.node].append(stay)
-    if not stays:
-        raise NotFoundError(f"there is no zone {zone[:80]!r}")
     ids = {
         probe: number
         for probe, number in series.channels_of(farm.connection, list(stays)).items()
         if quantity_of(probe[1]).name == quantity
     }
+    # A pile that stands empty is shown up to when its last node left.
+    if (left := max((own[-1].until for own in stays.values()), default=math.inf)) < farm.now:
+        window = replace(
+            window, until=window.until or (None if window.since else format_time(left + 1))
+        )
     span = since, until = charts.span_of(farm, window, list(ids.values()))
     probes = sorted(
         (p for p in ids if any(s.since < until and s.until > since for s in stays[p[0]])),
@@ -119,14 +123,14 @@ def _of_zone(farm: RequestContext, zone: str, channel: str, window: charts.Windo
     present = [node for node, _ in probes if farm.places.zones.get(node) == zone]
     found.levels = chart_marks.levels_for(farm, present, channel)
     found.observations = chart_marks.remarks_for(farm, channel, *span, zone=zone)
-    events = incident_history.of_whole_zone(farm.connection, zone, *span, chart_marks.MOST_MARKS)
+    events = chart_marks.zone_incidents(farm, zone, *span)
     found.incidents = [charts.span_for(i) for i in events if chart_marks.concerns(i, channel)]
     if farm.config.compost.follows(channel):
         _add_batches(farm, zone, found)
     return found
 
 
-def _label_in(farm: RequestContext, zone: str, stay: Stay, channel: str) -> str:
+def _label_in(farm: FarmView, zone: str, stay: Stay, channel: str) -> str:
     label = title_in_zone(stay.node, farm.places.names.get(stay.node), zone)
     if suffix := channel.removeprefix(quantity_of(channel).name):
         label += f",{suffix.replace('_', ' ')}"
@@ -135,7 +139,7 @@ def _label_in(farm: RequestContext, zone: str, stay: Stay, channel: str) -> str:
     return label
 
 
-def _add_batches(farm: RequestContext, zone: str, found: Comparison) -> None:
+def _add_batches(farm: FarmView, zone: str, found: Comparison) -> None:
     within = [
         batch
         for batch in batches.every(farm.connection)
@@ -162,7 +166,7 @@ def compare(
     """Either each `line`, written NODE/CHANNEL, or a `zone`'s probes of one `channel`."""
     with site.reading() as farm:
         if zone and channel and not line:
-            return _of_zone(farm, farm.zone_spelt(zone), channel, window)
+            return _of_zone(farm, farm.known_zone(zone), channel, window)
         if zone or channel or not any(line):
             raise MotewatchError("give either one `line` or more, or a `zone` and a `channel`")
         return _of_chosen(farm, line, window)

@@ -13,14 +13,13 @@ from starlette.types import Receive, Scope, Send
 
 from gateway.detect.verdict import Kind, Severity
 from gateway.errors import MotewatchError
-from gateway.store import schema
-from gateway.store.alerts import incident_history
+from gateway.store.alerts import incident_search
+from gateway.store.alerts.incident_search import IncidentFilter
 from gateway.store.readings import queries
 from gateway.views import exports, sheets
-from gateway.web.api.incidents import Search, conditions_of
+from gateway.views.farm import FarmView
 from gateway.web.api.inputs import App, read_span
-from gateway.web.api.nodes import node_record
-from gateway.web.context import AppContext, RequestContext
+from gateway.web.context import AppContext
 
 router = APIRouter()
 
@@ -63,7 +62,7 @@ def _parts(
     title: str,
     form: str,
     dress: sheets.ExportFormat,
-    read: Callable[[RequestContext], sheets.Sheet],
+    read: Callable[[FarmView], sheets.Sheet],
 ) -> Generator[str | bytes, None, None]:
     with site.reading() as farm:
         sheet = sheets.formatted(read(farm), dress, farm.config, farm.history)
@@ -103,27 +102,27 @@ def export(
     severity: Severity | Literal[""] = "",
     kind: Kind | Literal[""] = "",
     zone: str = "",
+    origin: bool = False,
 ) -> Download:
     """The same rows as `motewatch export`. `node` may be repeated."""
-    search = Search(state=state, severity=severity, kind=kind, zone=zone)
-    if subject != "incidents" and (state or severity or kind or zone):
-        raise MotewatchError(
-            "only incidents can be chosen by `state`, `severity`, `kind` or `zone`"
-        )
+    if subject != "incidents" and (state or severity or kind):
+        raise MotewatchError("only incidents can be chosen by `state`, `severity` or `kind`")
     with site.reading() as farm:
-        nodes = [node_record(farm, wanted).id for wanted in node if wanted]
+        nodes = [farm.node(wanted).id for wanted in node if wanted]
         selection = queries.Selection(nodes, *read_span(farm, since, until))
-        filters = conditions_of(farm, search)
+        wanted = IncidentFilter(selection, state, severity, kind, zone and farm.zone_spelt(zone))
+        if zone and subject != "incidents":
+            selection = sheets.in_zone(selection, farm.history, farm.known_zone(zone))
         if (subject, form) == ("readings", "xlsx"):
             sheets.check_fits_a_workbook(farm.connection, selection)
 
-    def read(farm: RequestContext) -> sheets.Sheet:
+    def read(farm: FarmView) -> sheets.Sheet:
         if subject == "readings":
-            return sheets.readings(farm.connection, selection, raw)
+            return sheets.readings(farm.connection, selection, raw, origin)
         if subject == "observations":
-            return sheets.hand_held(farm.connection, selection, farm.history)
-        chosen = [*filters, *selection.on(*schema.incidents.c["node", "opened"])]
-        return sheets.incidents(reversed(incident_history.newest(farm.connection, chosen, None)))
+            return sheets.hand_held(farm.connection, selection, farm.history, wanted.zone)
+        found = reversed(incident_search.search(farm.connection, wanted))
+        return sheets.shown_incidents(found, farm.config, farm_unit)
 
     parts = _parts(site, subject, form, sheets.ExportFormat(names, farm_unit, farm_time), read)
     return Download(parts, f"motewatch-{subject}.{form}", _TYPES[form])

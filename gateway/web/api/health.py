@@ -7,7 +7,6 @@ from fastapi import APIRouter, Response
 
 from gateway.integrations.metrics import render_metrics
 from gateway.monitors.silence import BASE_TOPIC
-from gateway.store import schema
 from gateway.store.alerts import incident_history
 from gateway.store.database import StoreError
 from gateway.web.api.inputs import App
@@ -35,11 +34,11 @@ def unrecorded_problems(site: AppContext) -> list[str]:
 @router.head("/healthz", include_in_schema=False)
 def healthz(site: App, response: Response) -> Health:
     """Whether readings can come in and be stored. It needs no password, so it names nothing."""
-    problems, columns = unrecorded_problems(site), schema.incidents.c
+    problems = unrecorded_problems(site)
     try:
         with site.database.reading() as connection:
-            conditions = columns.closed.is_(None), columns.topic == BASE_TOPIC
-            if incident_history.newest(connection, conditions, 1) and site.stalled_for:
+            lost = incident_history.oldest_first(connection, topic=BASE_TOPIC, closed=None)
+            if lost and site.stalled_for:
                 problems.append("the base station is lost")
     except StoreError:
         problems.append("the database cannot be read")

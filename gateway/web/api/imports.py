@@ -9,13 +9,13 @@ from pydantic import ConfigDict
 
 from gateway import imports
 from gateway.clock.json_time import Moment
-from gateway.errors import MotewatchError
+from gateway.errors import MotewatchError, NotFoundError
 from gateway.pipeline.replay import ReplayOptions
 from gateway.sources.files import InputFile
 from gateway.sources.tables import TableOptions
 from gateway.store.farm import typed_text
 from gateway.web.api.inputs import App, Body, Id, read_time
-from gateway.web.context import AppContext, NotFoundError
+from gateway.web.context import AppContext
 from gateway.web.inbox import Upload
 from gateway.web.previews import UploadPreview
 from gateway.web.uploads import save_upload

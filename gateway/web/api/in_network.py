@@ -6,8 +6,8 @@ from fastapi import APIRouter
 
 from gateway.clock.json_time import Moment
 from gateway.motes.in_network import latest_findings
+from gateway.views.farm import FarmView
 from gateway.web.api.inputs import App
-from gateway.web.context import RequestContext
 
 router = APIRouter()
 
@@ -39,7 +39,7 @@ class Findings:
     spheres: list[Sphere]
 
 
-def findings_of(farm: RequestContext) -> Findings:
+def findings_of(farm: FarmView) -> Findings:
     clusters, spheres = latest_findings(farm.connection, farm.config)
     return Findings(
         [ListedCluster(*each) for each in clusters], [Sphere(*each) for each in spheres]

@@ -1,28 +1,37 @@
 """Incidents, and the operator's answers to them."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query
 from pydantic import Field
-from sqlalchemy import ColumnElement
 
+from gateway.actions import incidents as actions
 from gateway.clock.json_time import Moment
 from gateway.clock.times import DAY, HOUR
 from gateway.detect.default.inspect import neighbours_in
 from gateway.detect.verdict import Kind, Severity
-from gateway.errors import MotewatchError
+from gateway.incidents.book import Incident
+from gateway.incidents.shown import shown
 from gateway.sensors.quantities import BATTERY
-from gateway.store import schema
-from gateway.store.alerts import acknowledgements, incident_history
-from gateway.store.farm.requests import RequestKind
+from gateway.sensors.units import TemperatureUnit
+from gateway.store.alerts import acknowledgements, incident_search
+from gateway.store.alerts.incident_search import IncidentFilter
 from gateway.store.readings import series
 from gateway.store.readings.queries import Selection
-from gateway.web.api.asking import Answer, ask_pipeline
+from gateway.views.farm import FarmView
 from gateway.web.api.charts import model_of
-from gateway.web.api.inputs import LARGEST_ID, App, Body, Id, read_span
-from gateway.web.context import NotFoundError, RequestContext
+from gateway.web.api.inputs import (
+    LARGEST_ID,
+    Answer,
+    App,
+    Body,
+    Id,
+    Person,
+    read_span,
+)
 
 router = APIRouter()
 
@@ -104,39 +113,32 @@ class Snoozing(Body):
     overheating: bool = False
 
 
-def search_incidents(farm: RequestContext, search: Search) -> list[ListedIncident]:
-    return _find(farm, conditions_of(farm, search), search.limit)
+def search_incidents(
+    farm: FarmView, search: Search, unit: TemperatureUnit | None = None
+) -> list[ListedIncident]:
+    found = incident_search.search(farm.connection, filter_of(farm, search), search.limit)
+    return _listed(farm, found, unit)
 
 
-def conditions_of(farm: RequestContext, search: Search) -> list[ColumnElement[bool]]:
-    columns = schema.incidents.c
+def filter_of(farm: FarmView, search: Search) -> IncidentFilter:
     span = read_span(farm, search.since, search.until)
-    conditions = Selection((), *span).on(columns.node, columns.opened)
-    equal = search.model_dump(mode="json", include={"severity", "kind", "node", "zone"})
-    equal["zone"] = search.zone and farm.zone_spelt(search.zone)
-    conditions += [columns[name] == value for name, value in equal.items() if value]
-    if search.state in ("open", "closed"):
-        is_open = columns.closed.is_(None)
-        conditions.append(is_open if search.state == "open" else ~is_open)
-    if search.before:
-        conditions.append(columns.id < search.before)
-    return conditions
+    selection = Selection([search.node] if search.node else (), *span)
+    zone = search.zone and farm.zone_spelt(search.zone)
+    return IncidentFilter(
+        selection, search.state, search.severity, search.kind, zone, search.before
+    )
 
 
-def open_incidents(farm: RequestContext) -> list[ListedIncident]:
+def open_incidents(farm: FarmView) -> list[ListedIncident]:
     """The gravest first, then the newest."""
-    found = _find(farm, [schema.incidents.c.closed.is_(None)], None)
+    found = _listed(farm, incident_search.search(farm.connection, IncidentFilter(state="open")))
     return sorted(found, key=lambda incident: (-incident.severity.rank, not incident.overheating))
 
 
-def one_incident(farm: RequestContext, number: int) -> ListedIncident:
-    for incident in _find(farm, [schema.incidents.c.id == number], 1):
-        return incident
-    raise NotFoundError(f"there is no incident {number}")
-
-
-def incident_in_full(farm: RequestContext, number: int) -> IncidentInFull:
-    incident = one_incident(farm, number)
+def incident_in_full(
+    farm: FarmView, number: int, unit: TemperatureUnit | None = None
+) -> IncidentInFull:
+    (incident,) = _listed(farm, [farm.incident(number)], unit)
     return IncidentInFull(
         **{name: getattr(incident, name) for name in ListedIncident.__dataclass_fields__},
         notes=[ListedNote(*note) for note in acknowledgements.notes_of(farm.connection, number)],
@@ -144,15 +146,17 @@ def incident_in_full(farm: RequestContext, number: int) -> IncidentInFull:
     )
 
 
-def snoozes_in_force(farm: RequestContext) -> list[ListedSnooze]:
+def snoozes_in_force(farm: FarmView) -> list[ListedSnooze]:
     asked = farm.connection, farm.clock_time
     named = acknowledgements.overheating_snoozes(*asked)
     return [ListedSnooze(*snooze, snooze in named) for snooze in acknowledgements.snoozes(*asked)]
 
 
-def _find(
-    farm: RequestContext, conditions: list[ColumnElement[bool]], most: int | None
+def _listed(
+    farm: FarmView, found: Iterable[Incident], unit: TemperatureUnit | None = None
 ) -> list[ListedIncident]:
+    """Pages are in the farm's unit, and the API in °C."""
+    unit = unit or farm.config.temperature_unit
     seen = acknowledgements.acknowledgements(farm.connection)
     return [
         ListedIncident(
@@ -171,11 +175,11 @@ def _find(
             i.headline,
             i.is_overheating,
         )
-        for i in incident_history.newest(farm.connection, conditions, most)
+        for i in (shown(each, farm.places, unit) for each in found)
     ]
 
 
-def _evidence(farm: RequestContext, incident: ListedIncident) -> list[Evidence]:
+def _evidence(farm: FarmView, incident: ListedIncident) -> list[Evidence]:
     if (node := incident.node) is None:
         return []
     known = sorted(series.channel_ids(farm.connection), key=lambda key: (len(key[0]), key[0]))
@@ -203,7 +207,7 @@ def _evidence(farm: RequestContext, incident: ListedIncident) -> list[Evidence]:
 
 
 def _neighbours(
-    farm: RequestContext, node: str, channel: str, others: list[str], time: float
+    farm: FarmView, node: str, channel: str, others: list[str], time: float
 ) -> list[str]:
     """Those that the detector compares it with, or else those that were then in its zone."""
     zones = {each: farm.history.zone_at(each, time) for each in (node, *others)}
@@ -221,45 +225,35 @@ def _neighbours(
 def list_incidents(site: App, search: Annotated[Search, Query()]) -> list[ListedIncident]:
     """Newest first."""
     with site.reading() as farm:
-        return search_incidents(farm, search)
+        return search_incidents(farm, search, "C")
 
 
 @router.get("/incidents/{number}")
 def get_incident(site: App, number: Id) -> IncidentInFull:
     with site.reading() as farm:
-        return incident_in_full(farm, number)
+        return incident_in_full(farm, number, "C")
 
 
 @router.post("/incidents/{number}/acknowledge")
-def acknowledge(site: App, number: Id) -> ListedIncident:
+def acknowledge(author: Person, number: Id) -> ListedIncident:
     """Stop its reminders, unless it escalates."""
-    with site.writing() as farm:
-        acknowledgements.acknowledge(
-            farm.connection, one_incident(farm, number).id, farm.clock_time
-        )
-        return one_incident(farm, number)
+    with author.acting() as farm:
+        actions.acknowledge(farm, number)
+        return _listed(farm, [farm.incident(number)], "C")[0]
 
 
 @router.post("/incidents/{number}/notes", status_code=201)
-def add_note(site: App, number: Id, note: NewIncidentNote) -> ListedNote:
-    with site.writing() as farm:
-        one_incident(farm, number)
-        return ListedNote(
-            *acknowledgements.add_note(farm.connection, number, note.text, farm.clock_time)
-        )
+def add_note(author: Person, number: Id, note: NewIncidentNote) -> ListedNote:
+    with author.acting() as farm:
+        return ListedNote(*actions.add_note(farm, number, note.text))
 
 
 @router.post("/incidents/{number}/normal")
-def mark_normal(site: App, number: Id) -> Answer:
+def mark_normal(author: Person, number: Id) -> Answer:
     """Close it, and learn that such readings are normal."""
-    with site.reading() as farm:
-        if one_incident(farm, number).closed is not None:
-            raise MotewatchError(f"incident {number} is closed already")
-    answer = ask_pipeline(site, RequestKind.MARK_NORMAL, str(number))
-    if answer.done:
-        with site.reading() as farm:
-            acknowledgements.check_closed(farm.connection, number)
-    return answer
+    with author.acting() as farm:
+        actions.mark_normal(farm, number)
+    return Answer(farm.follow_up.done)
 
 
 @router.get("/snoozes")
@@ -269,24 +263,14 @@ def list_snoozes(site: App) -> list[ListedSnooze]:
 
 
 @router.post("/snoozes", status_code=201)
-def snooze(site: App, asked: Snoozing) -> ListedSnooze:
+def snooze(author: Person, asked: Snoozing) -> ListedSnooze:
     """Hold back messages about one node or one zone."""
-    with site.writing() as farm:
-        now = farm.clock_time
-        until = now + asked.hours * HOUR
-        made = acknowledgements.snooze(
-            farm.connection,
-            site.config,
-            now,
-            until,
-            node=asked.node,
-            zone=asked.zone,
-            overheating=asked.overheating,
-        )
+    with author.acting() as farm:
+        made = actions.snooze(farm, asked.hours * HOUR, asked.node, asked.zone, asked.overheating)
         return ListedSnooze(*made, asked.overheating)
 
 
 @router.delete("/snoozes", status_code=204)
-def end_snooze(site: App, node: str | None = None, zone: str | None = None) -> None:
-    with site.writing() as farm:
-        acknowledgements.end_snooze(farm.connection, node=node, zone=zone)
+def end_snooze(author: Person, node: str | None = None, zone: str | None = None) -> None:
+    with author.acting() as farm:
+        actions.end_snooze(farm, node, zone)

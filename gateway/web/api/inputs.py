@@ -1,13 +1,17 @@
 """What requests carry."""
 
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Annotated
 
 from fastapi import Depends, Path, Request
 from pydantic import BaseModel, ConfigDict
 
+from gateway.actions.context import Author
 from gateway.errors import MotewatchError
-from gateway.web.context import AppContext, RequestContext
+from gateway.views.farm import FarmView
+from gateway.web.auth.guard import client_of
+from gateway.web.context import AppContext
 
 LARGEST_ID = 2**31 - 1
 _YEARS = range(1900, 2200)
@@ -18,6 +22,12 @@ async def _site(request: Request) -> AppContext:
     return site
 
 
+async def _author(request: Request) -> Author:
+    """There is one password, so all that is known of a person is where they are."""
+    return (await _site(request)).author(f"console at {client_of(request)}")
+
+
+Person = Annotated[Author, Depends(_author)]
 App = Annotated[AppContext, Depends(_site)]
 Id = Annotated[int, Path(ge=1, le=LARGEST_ID)]
 
@@ -26,7 +36,13 @@ class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
 
 
-def read_time(farm: RequestContext, text: str) -> float:
+@dataclass(frozen=True)
+class Answer:
+    # False: the request is stored, and the gateway will serve it later.
+    done: bool
+
+
+def read_time(farm: FarmView, text: str) -> float:
     """An ISO 8601 time. Without an offset it is on the farm's clock, as a form sends it."""
     try:
         moment = datetime.fromisoformat(text.strip().upper())
@@ -37,10 +53,14 @@ def read_time(farm: RequestContext, text: str) -> float:
     return moment.replace(tzinfo=moment.tzinfo or farm.config.timezone).timestamp()
 
 
+def optional_time(farm: FarmView, text: str | None) -> float | None:
+    return read_time(farm, text) if text else None
+
+
 def read_span(
-    farm: RequestContext, since: str | None, until: str | None
+    farm: FarmView, since: str | None, until: str | None
 ) -> tuple[float | None, float | None]:
-    start, end = (read_time(farm, text) if text else None for text in (since, until))
+    start, end = optional_time(farm, since), optional_time(farm, until)
     if start is not None and end is not None and start >= end:
         raise MotewatchError("`since` must be earlier than `until`")
     return start, end

@@ -2,14 +2,14 @@
 
 from fastapi import APIRouter
 
+from gateway.actions import nodes as actions
+from gateway.actions.probes import set_inputs
 from gateway.clock.times import parse_time
-from gateway.compost import lifecycle
 from gateway.sensors.inputs import InputSettings
-from gateway.store.farm import placing
 from gateway.views.display import Display
 from gateway.views.history_entries import HistoryLine, history_lines
-from gateway.web.api.inputs import App, Body, read_time
-from gateway.web.api.nodes import Node, get_node, node_record
+from gateway.web.api.inputs import App, Body, Person, optional_time, read_time
+from gateway.web.api.nodes import Node, get_node
 
 router = APIRouter()
 
@@ -46,36 +46,30 @@ def list_history(site: App, node: str | None = None) -> list[HistoryLine]:
 
 
 @router.patch("/history")
-def redate_move(site: App, asked: Redating) -> list[HistoryLine]:
-    with site.writing() as farm:
-        times = parse_time(asked.since), read_time(farm, asked.to)
-        placing.redate(farm.connection, site.config, asked.node, *times, farm.now)
+def redate_move(site: App, author: Person, asked: Redating) -> list[HistoryLine]:
+    with author.acting() as farm:
+        actions.redate_move(farm, asked.node, parse_time(asked.since), read_time(farm, asked.to))
     return list_history(site, asked.node)
 
 
 @router.post("/replacements", status_code=201)
-def replace_node(site: App, asked: Replacing) -> Node:
+def replace_node(site: App, author: Person, asked: Replacing) -> Node:
     """The new node takes the old one's name, zone, limits, inputs, batch and chart."""
-    with site.writing() as farm:
-        lifecycle.keep_finished(farm.connection, farm.config)
-        at = read_time(farm, asked.since) if asked.since else None
-        old, new = (node_record(farm, node).id for node in (asked.old, asked.new))
-        placing.replace_node(farm.connection, site.config, old, new, farm.now, at)
+    with author.acting() as farm:
+        old, new = (farm.node(node).id for node in (asked.old, asked.new))
+        actions.replace_node(farm, old, new, optional_time(farm, asked.since))
     return get_node(site, new)
 
 
 @router.post("/calibrations", status_code=201)
-def calibrate(site: App, asked: Calibrating) -> list[HistoryLine]:
+def calibrate(site: App, author: Person, asked: Calibrating) -> list[HistoryLine]:
     """For the readings that arrive from now on."""
-    with site.writing() as farm:
-        placing.calibrate(
-            farm.connection, site.config, node_record(farm, asked.node).id, asked.inputs
-        )
+    with author.acting() as farm:
+        set_inputs(farm, farm.node(asked.node).id, asked.inputs)
     return list_history(site, asked.node)
 
 
 @router.patch("/zones", status_code=204)
-def rename_zone(site: App, asked: Renaming) -> None:
-    with site.writing() as farm:
-        lifecycle.keep_finished(farm.connection, farm.config)
-        placing.rename_zone(farm.connection, site.config, farm.zone_spelt(asked.zone), asked.name)
+def rename_zone(author: Person, asked: Renaming) -> None:
+    with author.acting() as farm:
+        actions.rename_zone(farm, asked.zone, asked.name)

@@ -5,27 +5,25 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fastapi import APIRouter
-from sqlalchemy import func, select
 
 from gateway.clock.json_time import Moment
+from gateway.incidents.shown import shown
 from gateway.monitors.silence import BASE_TOPIC
 from gateway.notify.outbox import MessageState
-from gateway.store import schema
+from gateway.store import schema, sources
+from gateway.store.alerts import deliveries as outbox
 from gateway.store.alerts import incident_history
 from gateway.store.changes import NodeRecord
 from gateway.store.readings import queries
+from gateway.store.readings.nodes import base_packets, last_packet
+from gateway.views.farm import FarmView
 from gateway.views.status import grouped_counters, loss_of
 from gateway.web.api.inputs import App
-from gateway.web.context import RequestContext
 from gateway.wire import motewatch
-from gateway.wire.dialects import parse_packet
-from gateway.wire.packet import Dialect
 
 router = APIRouter()
 
 _MOST_MESSAGES = 50
-# How many of the newest packets are searched for a heartbeat.
-_RECENT_PACKETS = 10_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,17 @@ class BaseStation:
     problem: str | None
     # From its last heartbeat, if it runs Motewatch's firmware.
     details: dict[str, int | float | str]
+
+
+@dataclass(frozen=True)
+class ListedSource:
+    id: str
+    kind: str
+    name: str
+    last_heard: Moment | None
+    # Why its link is down, and since when an incident has called it lost.
+    problem: str | None
+    lost_since: Moment | None
 
 
 @dataclass(frozen=True)
@@ -84,9 +93,10 @@ class Network:
     dropped: dict[str, int]
     errors: dict[str, int]
     notifications: Deliveries
+    sources: list[ListedSource]
 
 
-def network_of(farm: RequestContext) -> Network:
+def network_of(farm: FarmView) -> Network:
     counters, base = grouped_counters(farm.connection), base_station(farm)
     return Network(
         base,
@@ -96,32 +106,28 @@ def network_of(farm: RequestContext) -> Network:
         counters["dropped"],
         counters["errors"],
         deliveries(farm),
+        [ListedSource(*each) for each in sources.every(farm.connection)],
     )
 
 
-def base_station(farm: RequestContext) -> BaseStation:
-    incidents, packets = schema.incidents.c, schema.packets.c
-    conditions = incidents.closed.is_(None), incidents.topic == BASE_TOPIC
-    lost = next(iter(incident_history.newest(farm.connection, conditions, 1)), None)
-    last = farm.connection.scalar(select(packets.received).order_by(packets.id.desc()).limit(1))
+def base_station(farm: FarmView) -> BaseStation:
+    lost = next(
+        iter(incident_history.oldest_first(farm.connection, topic=BASE_TOPIC, closed=None)), None
+    )
+    last = last_packet(farm.connection)
     return BaseStation(
         "no gateway" if not farm.live else "lost" if lost else "heard" if last else "waiting",
         farm.config.source if farm.live else None,
         last,
         lost.id if lost else None,
-        lost.summary if lost else None,
+        shown(lost, farm.places).summary if lost else None,
         _last_heartbeat(farm),
     )
 
 
-def _last_heartbeat(farm: RequestContext) -> dict[str, int | float | str]:
-    packets = schema.packets.c
-    newest = farm.connection.scalar(select(func.max(packets.id))) or 0
-    query = select(packets.dialect, packets.data).filter_by(node=None, format=motewatch.FORMAT)
-    query = query.where(packets.id > newest - _RECENT_PACKETS).order_by(packets.id.desc()).limit(5)
-    for dialect, data in farm.connection.execute(query).all():
-        report = motewatch.read_motewatch(parse_packet(Dialect(dialect), bytes(data)).payload)
-        if report and report.heartbeat:
+def _last_heartbeat(farm: FarmView) -> dict[str, int | float | str]:
+    for packet in base_packets(farm.connection, motewatch.FORMAT):
+        if (report := motewatch.read_motewatch(packet.payload)) and report.heartbeat:
             return dict(report.details)
     return {}
 
@@ -153,25 +159,14 @@ def routing_tree(nodes: list[NodeRecord], base: str) -> list[TreeNode]:
     return list(routes.values())
 
 
-def deliveries(farm: RequestContext) -> Deliveries:
-    connection, table = farm.connection, schema.outbox
-    counts = {state: queries.count(connection, table, state=state.value) for state in MessageState}
-    failed = select(func.count()).where(
-        table.c.state == MessageState.WAITING, table.c.error.is_not(None)
-    )
-    columns = table.c[
-        "id", "incident_id", "target", "created", "title", "state", "attempts", "error"
-    ]
-    query = select(*columns).where(
-        table.c.state.in_((MessageState.WAITING, MessageState.ABANDONED))
-    )
-    query = query.order_by(table.c.state.desc(), table.c.id.desc()).limit(_MOST_MESSAGES)
+def deliveries(farm: FarmView) -> Deliveries:
+    counts = {s: queries.count(farm.connection, schema.outbox, state=s.value) for s in MessageState}
     return Deliveries(
         counts[MessageState.SENT],
         counts[MessageState.WAITING],
-        connection.execute(failed).scalar_one(),
+        outbox.count_failing(farm.connection),
         counts[MessageState.ABANDONED],
-        [Undelivered(*row) for row in connection.execute(query)],
+        [Undelivered(*row) for row in outbox.undelivered(farm.connection, _MOST_MESSAGES)],
     )
 
 

@@ -5,24 +5,23 @@ from dataclasses import dataclass
 from typing import Literal
 
 from fastapi import APIRouter
-from sqlalchemy import select
 
+from gateway.actions import nodes as actions
 from gateway.clock.json_time import Moment
 from gateway.clock.times import HOUR
-from gateway.compost import lifecycle
 from gateway.detect.verdict import Flag, Kind, Severity
-from gateway.incidents.book import OVERHEATING
-from gateway.monitors.silence import BASE_TOPIC
+from gateway.incidents.book import Incident
 from gateway.sensors.quantities import BATTERY, is_restless, quantity_of
-from gateway.store import schema
+from gateway.store import sources
+from gateway.store.alerts import incident_history
 from gateway.store.changes import NodeRecord
-from gateway.store.farm import mote_commands, placing, settings, typed_text
-from gateway.store.farm.requests import RequestKind
+from gateway.store.farm import mote_commands
 from gateway.store.readings import queries, series
+from gateway.store.readings.nodes import with_ids
+from gateway.views.farm import FarmView
+from gateway.views.inputs import importance
 from gateway.views.status import loss_of
-from gateway.web.api.asking import Answer, ask_pipeline
-from gateway.web.api.inputs import App, Body, read_time
-from gateway.web.context import NotFoundError, RequestContext
+from gateway.web.api.inputs import Answer, App, Body, Person, optional_time
 
 router = APIRouter()
 
@@ -67,6 +66,8 @@ class Node:
     battery_days: float | None
     details: dict[str, int | float | str]
     latest: dict[str, Latest]
+    # The id of the source that it uses now.
+    source: str | None
 
 
 @dataclass(frozen=True)
@@ -87,37 +88,34 @@ class Naming(Body):
     retired: bool | None = None
     # When it was moved, retired or brought back, if not now.
     since: str = ""
+    # With the zone that it is in, `since` corrects the date of that move. False refuses that.
+    redate: bool = True
+
+
+@dataclass(slots=True)
+class ChangedNode(Node):
+    # What the change has done that may not have been meant.
+    warning: str | None = None
 
 
 class Resetting(Body):
     node: str
 
 
-def all_nodes(farm: RequestContext) -> list[Node]:
+def all_nodes(farm: FarmView) -> list[Node]:
     return _describe(farm, queries.nodes(farm.connection), series.newest(farm.connection))
 
 
-def some_nodes(farm: RequestContext, nodes: list[str]) -> list[Node]:
-    rows = farm.connection.execute(select(schema.nodes).where(schema.nodes.c.id.in_(nodes)))
-    records = sorted(
-        (NodeRecord(**row) for row in rows.mappings()), key=lambda n: (len(n.id), n.id)
-    )
-    return _describe(farm, records, series.newest(farm.connection, nodes))
+def some_nodes(farm: FarmView, nodes: list[str]) -> list[Node]:
+    return _describe(farm, with_ids(farm.connection, nodes), series.newest(farm.connection, nodes))
 
 
-def one_node(farm: RequestContext, node: str) -> Node:
-    record = node_record(farm, node)
+def one_node(farm: FarmView, node: str) -> Node:
+    record = farm.node(node)
     return _describe(farm, [record], series.newest(farm.connection, [node]))[0]
 
 
-def node_record(farm: RequestContext, node: str) -> NodeRecord:
-    query = select(schema.nodes).filter_by(id=typed_text.checked_text("a node's id", node, 1000))
-    if (row := farm.connection.execute(query).mappings().first()) is None:
-        raise NotFoundError(f"there is no node {node}")
-    return NodeRecord(**row)
-
-
-def commands_for(farm: RequestContext, node: str) -> list[Command]:
+def commands_for(farm: FarmView, node: str) -> list[Command]:
     return [
         Command(c.id, c.description, c.state, c.created, c.confirmed, c.reason)
         for age, c in enumerate(mote_commands.commands_of(farm.connection, node))
@@ -125,22 +123,21 @@ def commands_for(farm: RequestContext, node: str) -> list[Command]:
     ]
 
 
-def _describe(
-    farm: RequestContext, records: list[NodeRecord], newest: list[series.Newest]
-) -> list[Node]:
+def _describe(farm: FarmView, records: list[NodeRecord], newest: list[series.Newest]) -> list[Node]:
     latest: dict[str, dict[str, Latest]] = defaultdict(dict)
     for reading in newest:
         latest[reading.node][reading.channel] = _latest(reading)
-    states = _settled_states(farm)
-    # Without a base station, nothing is known of any node.
-    all_unheard = queries.count(farm.connection, schema.incidents, topic=BASE_TOPIC, closed=None)
-    _mark_stale(farm, records, latest)
+    troubles = incident_history.oldest_first(farm.connection, closed=None)
+    states = _settled_states(farm, troubles)
+    cut_off = sources.cut_off_nodes(farm.connection)
+    _mark_stale(farm, records, latest, {i.node for i in troubles if i.kind is Kind.SILENT})
     return [
         Node(
             record.id,
             farm.places.names.get(record.id),
             farm.places.zones.get(record.id),
-            states.get(record.id) or ("unheard" if all_unheard else _state(latest[record.id])),
+            states.get(record.id)
+            or ("unheard" if record.id in cut_off else _state(latest[record.id])),
             record.format,
             record.first_heard,
             record.last_heard,
@@ -154,37 +151,36 @@ def _describe(
             record.battery_days,
             record.details,
             dict(sorted(latest[record.id].items(), key=lambda item: importance(item[0]))),
+            record.source,
         )
         for record in records
     ]
 
 
 def _mark_stale(
-    farm: RequestContext, records: list[NodeRecord], latest: dict[str, dict[str, Latest]]
+    farm: FarmView,
+    records: list[NodeRecord],
+    latest: dict[str, dict[str, Latest]],
+    silent: set[str | None],
 ) -> None:
-    silences = select(schema.incidents.c.node).filter_by(kind=Kind.SILENT.value, closed=None)
-    silent, now = set(farm.connection.scalars(silences)), farm.now
     for record in records:
         waits = record.details.get("period", 0), record.details.get("max_wait", 0)
         patience = max(_STALE_AFTER, 2 * sum(map(float, waits)))
         for channel, last in latest[record.id].items():
             longest = max(patience, _STALE_BATTERY_AFTER) if channel == BATTERY else patience
-            last.stale = record.id in silent or now - last.time > longest
+            last.stale = record.id in silent or farm.now - last.time > longest
 
 
-def _settled_states(farm: RequestContext) -> dict[str | None, State]:
-    table = schema.incidents
-    query = select(table.c.node, table.c.severity).where(table.c.closed.is_(None))
-    found = farm.connection.execute(query).all()
-    states: dict[str | None, State] = {n: "warning" for n, s in found if s == Severity.WARNING}
-    states |= {node: "critical" for node, severity in found if severity == Severity.CRITICAL}
+def _settled_states(farm: FarmView, troubles: list[Incident]) -> dict[str | None, State]:
+    states: dict[str | None, State] = {}
+    states |= {i.node: "warning" for i in troubles if i.severity is Severity.WARNING}
+    states |= {i.node: "critical" for i in troubles if i.severity is Severity.CRITICAL}
     states |= {node: "retired" for node, own in farm.config.nodes.items() if own.retired}
     # No node of a pile that overheats is OK.
-    hot = select(table.c.zone, table.c.severity).where(table.c.closed.is_(None))
-    piles = dict(farm.connection.execute(hot.where(table.c.topic.startswith(OVERHEATING))).all())
+    piles = {farm.config.labels.zone(i.zone): i.severity for i in troubles if i.is_overheating}
     for node, zone in farm.places.zones.items() if piles else ():
         if zone in piles and states.get(node) not in ("critical", "retired"):
-            states[node] = piles[zone]
+            states[node] = "critical" if piles[zone] is Severity.CRITICAL else "warning"
     return states
 
 
@@ -197,13 +193,6 @@ def _state(latest: dict[str, Latest]) -> State:
         last.flag for name, last in latest.items() if name != BATTERY and not is_restless(name)
     }
     return "learning" if flags == {"unknown"} else "ok"
-
-
-def importance(channel: str) -> int:
-    """What a node was put there to measure comes first."""
-    if channel.startswith(("compost", "soil")):
-        return 0
-    return 2 if channel == BATTERY else 1
 
 
 def _latest(reading: series.Newest) -> Latest:
@@ -231,35 +220,37 @@ def get_node(site: App, node: str) -> Node:
 
 
 @router.patch("/nodes/{node:path}")
-def name_node(site: App, node: str, naming: Naming) -> Node:
-    with site.writing() as farm:
-        node_record(farm, node)
-        lifecycle.keep_finished(farm.connection, farm.config)
-        asked = farm.connection, site.config, node
-        at = read_time(farm, naming.since) if naming.since else None
+def change_node(site: App, author: Person, node: str, naming: Naming) -> ChangedNode:
+    warning = None
+    with author.acting() as farm:
+        farm.node(node)
+        at = optional_time(farm, naming.since)
         if naming.name is not None:
-            settings.set_node(farm.connection, node, name=naming.name)
+            actions.name_node(farm, node, naming.name)
         # The form sends the zone that a retired node still has with every new name.
         retired = (own := farm.config.nodes.get(node)) and own.retired
         if naming.retired:
-            placing.retire(*asked, farm.now, at)
+            actions.retire_node(farm, node, at)
         elif naming.zone is not None and not (own and retired and naming.zone == (own.zone or "")):
-            placing.move(*asked, naming.zone, farm.now, at)
+            warning = actions.move_node(farm, node, naming.zone, at, may_redate=naming.redate)
         elif naming.retired is not None:
-            placing.bring_back(*asked, farm.now, at)
-    return get_node(site, node)
+            actions.bring_back_node(farm, node, at)
+    changed = get_node(site, node)
+    return ChangedNode(
+        **{key: getattr(changed, key) for key in Node.__dataclass_fields__}, warning=warning
+    )
 
 
 @router.get("/commands")
 def list_commands(site: App, node: str) -> list[Command]:
     """Commands to one mote, newest first."""
     with site.reading() as farm:
-        return commands_for(farm, node_record(farm, node).id)
+        return commands_for(farm, farm.node(node).id)
 
 
 @router.post("/resets")
-def reset_node(site: App, resetting: Resetting) -> Answer:
+def reset_node(author: Person, resetting: Resetting) -> Answer:
     """Close a node's incidents and learn it afresh, as after replacing its probe."""
-    with site.reading() as farm:
-        node = node_record(farm, resetting.node).id
-    return ask_pipeline(site, RequestKind.RESET, node)
+    with author.acting() as farm:
+        actions.reset_node(farm, farm.node(resetting.node).id)
+    return Answer(farm.follow_up.done)

@@ -8,13 +8,18 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
+from gateway.actions import setup
+from gateway.actions.context import Author
+from gateway.actions.nodes import place_on_map
+from gateway.errors import NotFoundError
 from gateway.sensors.quantities import quantity_of
 from gateway.store.farm import plan
 from gateway.views.display import Display
+from gateway.views.farm import FarmView
+from gateway.views.inputs import importance
 from gateway.web.api import nodes
-from gateway.web.api.inputs import App, Body
+from gateway.web.api.inputs import App, Body, Person
 from gateway.web.api.network import base_station
-from gateway.web.context import AppContext, NotFoundError, RequestContext
 from gateway.web.pictures import LARGEST_PICTURE, redraw
 from gateway.web.uploads import save_upload
 
@@ -58,7 +63,7 @@ class Spot(Body):
     y: float = Field(ge=0, le=1)
 
 
-def backdrop(farm: RequestContext) -> Backdrop | None:
+def backdrop(farm: FarmView) -> Backdrop | None:
     outline = plan.picture_outline(farm.connection)
     return Backdrop(f"/api/plan/picture?v={outline[0]}", *outline[1:]) if outline else None
 
@@ -91,21 +96,19 @@ def get_plan(site: App, channel: str | None = None) -> Plan:
             pin.x, pin.y = spots.get(pin.id, (None, None))
             pin.parent = plan.BASE_STATION if pin.parent == base_id else pin.parent
         channels = dict.fromkeys(quantity_of(c).name for node in everyone for c in node.latest)
-        return Plan(backdrop(farm), sorted(channels, key=nodes.importance), base, pins)
+        return Plan(backdrop(farm), sorted(channels, key=importance), base, pins)
 
 
 @router.put("/plan/nodes/{node:path}", status_code=204)
-def place_node(site: App, node: str, spot: Spot) -> None:
-    with site.writing() as farm:
-        known = node if node == plan.BASE_STATION else nodes.node_record(farm, node).id
-        plan.place(farm.connection, known, (spot.x, spot.y))
+def place_node(author: Person, node: str, spot: Spot) -> None:
+    with author.acting() as farm:
+        place_on_map(farm, node, (spot.x, spot.y))
 
 
 @router.delete("/plan/nodes/{node:path}", status_code=204)
-def take_off_the_map(site: App, node: str) -> None:
-    with site.writing() as farm:
-        known = node if node == plan.BASE_STATION else nodes.node_record(farm, node).id
-        plan.place(farm.connection, known, None)
+def take_off_the_map(author: Person, node: str) -> None:
+    with author.acting() as farm:
+        place_on_map(farm, node, None)
 
 
 @router.get("/plan/picture", response_class=Response)
@@ -120,20 +123,20 @@ def get_picture(site: App, v: str = "") -> Response:
 
 
 @router.put("/plan/picture", status_code=204)
-async def set_picture(site: App, request: Request) -> None:
+async def set_picture(author: Person, request: Request) -> None:
     """The body is a PNG, JPEG or WebP file. Nodes keep their spots."""
     with tempfile.TemporaryDirectory() as folder:
         await save_upload(request, file := Path(folder) / "picture", LARGEST_PICTURE)
-        await run_in_threadpool(_store_picture, site, file)
+        await run_in_threadpool(_store_picture, author, file)
 
 
-def _store_picture(site: AppContext, file: Path) -> None:
+def _store_picture(author: Author, file: Path) -> None:
     picture = redraw(file)
-    with site.database.writing() as connection:
-        plan.set_picture(connection, picture)
+    with author.acting() as farm:
+        setup.set_picture(farm, picture)
 
 
 @router.delete("/plan/picture", status_code=204)
-def remove_picture(site: App) -> None:
-    with site.database.writing() as connection:
-        plan.set_picture(connection, None)
+def remove_picture(author: Person) -> None:
+    with author.acting() as farm:
+        setup.set_picture(farm, None)

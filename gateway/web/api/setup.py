@@ -1,18 +1,17 @@
 """Limits and preferences."""
 
-import hashlib
-
 from fastapi import APIRouter
 
+from gateway.actions import setup as actions
 from gateway.config.alerts import Limit
 from gateway.detect.verdict import Severity
 from gateway.sensors import shown_units
 from gateway.sensors.units import TemperatureUnit
 from gateway.store.farm import settings
-from gateway.web.api.inputs import App, Body
+from gateway.views.farm import FarmView
+from gateway.web.api.inputs import App, Body, Person
 from gateway.web.api.targets import Delivery as Delivery
 from gateway.web.api.targets import send_test_notification as send_test_notification
-from gateway.web.context import NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -41,16 +40,12 @@ class Preferences(Body):
     guide: bool | None = None
 
 
-def limits_of(farm: RequestContext) -> list[ListedLimit]:
+def limits_of(farm: FarmView) -> list[ListedLimit]:
     own = settings.console_limits(farm.connection)
     return [
-        ListedLimit(**limit.model_dump(), id=_id_of(limit) if limit in own else None)
+        ListedLimit(**limit.model_dump(), id=actions.id_of(limit) if limit in own else None)
         for limit in farm.config.limits
     ]
-
-
-def _id_of(limit: Limit) -> str:
-    return hashlib.sha256(limit.model_dump_json().encode()).hexdigest()[:12]
 
 
 @router.get("/limits")
@@ -60,41 +55,30 @@ def list_limits(site: App) -> list[ListedLimit]:
 
 
 @router.post("/limits", status_code=201)
-def add_limit(site: App, asked: NewLimit) -> list[ListedLimit]:
+def add_limit(site: App, author: Person, asked: NewLimit) -> list[ListedLimit]:
     limit = asked.model_dump(exclude={"unit"})
     for side in ("above", "below"):
         if limit[side] is not None:
             limit[side] = round(shown_units.from_shown(asked.channel, limit[side], asked.unit), 6)
-    with site.writing() as farm:
-        limits = settings.console_limits(farm.connection)
-        settings.set_limits(farm.connection, site.config, (*limits, limit))
+    with author.acting() as farm:
+        actions.add_limit(farm, limit)
     return list_limits(site)
 
 
 @router.delete("/limits/{limit_id}", status_code=204)
-def remove_limit(site: App, limit_id: str) -> None:
-    with site.writing() as farm:
-        limits = settings.console_limits(farm.connection)
-        kept = [limit for limit in limits if _id_of(limit) != limit_id]
-        if len(kept) == len(limits):
-            raise NotFoundError("there is no such limit; it may have been removed already")
-        settings.set_limits(farm.connection, site.config, kept)
+def remove_limit(author: Person, limit_id: str) -> None:
+    with author.acting() as farm:
+        actions.remove_limit(farm, limit_id)
 
 
 @router.get("/preferences")
 def get_preferences(site: App) -> Preferences:
     with site.reading() as farm:
-        config = farm.config
-        return Preferences(
-            temperature_unit=config.temperature_unit,
-            timezone=str(config.timezone),
-            farm_name=config.console.farm_name,
-            guide=config.console.guide,
-        )
+        return Preferences(**actions.preferences_of(farm.config))
 
 
 @router.patch("/preferences")
-def set_preferences(site: App, asked: Preferences) -> Preferences:
-    with site.writing() as farm:
-        settings.set_preferences(farm.connection, **asked.model_dump())
+def set_preferences(site: App, author: Person, asked: Preferences) -> Preferences:
+    with author.acting() as farm:
+        actions.set_preferences(farm, **asked.model_dump())
     return get_preferences(site)

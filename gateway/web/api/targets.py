@@ -8,20 +8,17 @@ from typing import Any
 
 from fastapi import APIRouter
 from pydantic import Field
-from sqlalchemy import func, select
 
+from gateway.actions import setup as actions
 from gateway.clock.json_time import Moment
 from gateway.config.alerts import Route
 from gateway.detect.verdict import Severity
 from gateway.errors import MotewatchError
-from gateway.notify.outbox import MessageState
 from gateway.notify.targets import Target, name_of, recipient_names
-from gateway.store import schema
-from gateway.store.alerts import targeting
-from gateway.store.farm import settings, targets
-from gateway.store.farm.targets import StoredTarget
-from gateway.web.api.inputs import App, Body, Id
-from gateway.web.context import NotFoundError, RequestContext
+from gateway.store.alerts import deliveries
+from gateway.store.farm import targets
+from gateway.views.farm import FarmView
+from gateway.web.api.inputs import App, Body, Id, Person
 from gateway.web.target_forms import service_of, url_from
 
 router = APIRouter()
@@ -64,6 +61,10 @@ class TargetChange(Body):
     digest: bool | None = None
     quiet: bool | None = None
 
+    def routing(self) -> dict[str, Any]:
+        keys = {"minimum_severity", "digest", "zones", "quiet"}
+        return self.model_dump(mode="json", include=keys, exclude_none=True)
+
     def address(self) -> str | None:
         if self.url is not None and (self.service or self.fields):
             raise MotewatchError("give either a `url`, or a `service` and its `fields`")
@@ -84,7 +85,7 @@ class AlertTimes(Body):
     digest: str | None = None
 
 
-def targets_of(farm: RequestContext) -> list[ListedTarget]:
+def targets_of(farm: FarmView) -> list[ListedTarget]:
     alerts, own = farm.config.alerts, targets.every(farm.connection)
     routes = [*([Route(notify=alerts.notify)] if alerts.notify else []), *alerts.routes]
     of_file = routes[: len(routes) - len(own)]
@@ -105,57 +106,25 @@ def targets_of(farm: RequestContext) -> list[ListedTarget]:
             route.zones,
             route.digest,
             route.quiet_hours is not None or "quiet_hours" not in route.model_fields_set,
-            *_standing(farm, url),
+            *deliveries.standing(farm.connection, recipient_names(url)),
         )
         for number, name, url, route in named
     ]
 
 
-def names_in_outbox(farm: RequestContext) -> dict[str, str]:
+def names_in_outbox(farm: FarmView) -> dict[str, str]:
     """The operator's name for each recipient that the outbox knows by a hash."""
     own = targets.every(farm.connection)
     return {part: t.name for t in own for part in recipient_names(t.url.get_secret_value())}
 
 
-def alert_times(farm: RequestContext) -> AlertTimes:
+def alert_times(farm: FarmView) -> AlertTimes:
     def clock(moment: time | None) -> str:
         return "" if moment is None else f"{moment:%H:%M}"
 
     start, end = farm.config.alerts.quiet_hours or (None, None)
     digest = farm.config.alerts.digest
     return AlertTimes(quiet_from=clock(start), quiet_until=clock(end), digest=clock(digest))
-
-
-def _standing(farm: RequestContext, url: str) -> tuple[float | None, int, str | None]:
-    outbox, names = schema.outbox.c, recipient_names(url)
-    sent = select(outbox.created).where(outbox.target.in_(names), outbox.state == MessageState.SENT)
-    waiting = select(func.count(), func.max(outbox.error))
-    waiting = waiting.where(outbox.target.in_(names), outbox.state == MessageState.WAITING)
-    count, error = farm.connection.execute(waiting).one()
-    return farm.connection.scalar(sent.order_by(outbox.id.desc()).limit(1)), count, error
-
-
-def _one_target(farm: RequestContext, number: int) -> StoredTarget:
-    for target in targets.every(farm.connection):
-        if target.id == number:
-            return target
-    raise NotFoundError(f"there is no target {number}; it may have been removed")
-
-
-def _routing(
-    farm: RequestContext, before: Mapping[str, Any], asked: TargetChange
-) -> dict[str, Any]:
-    keys = {"minimum_severity", "digest"}
-    routing = {**before, **asked.model_dump(mode="json", include=keys, exclude_none=True)}
-    if asked.zones is not None:
-        # A pile that stands empty between two batches must not bar other changes.
-        kept = before.get("zones", ())
-        zones = (z if z in kept else settings.known_zone(farm.config, z) for z in asked.zones)
-        routing["zones"] = list(dict.fromkeys(zones))
-    if asked.quiet is not None:
-        routing.pop("quiet_hours", None)
-        routing |= {} if asked.quiet else {"quiet_hours": "off"}
-    return routing
 
 
 def _try(named: Mapping[str, str]) -> list[Delivery]:
@@ -182,39 +151,34 @@ def list_targets(site: App) -> list[ListedTarget]:
 
 
 @router.post("/targets", status_code=201)
-def add_target(site: App, asked: NewTarget) -> ListedTarget:
+def add_target(site: App, author: Person, asked: NewTarget) -> ListedTarget:
     if (url := asked.address()) is None:
         raise MotewatchError("give the target's `url`, or a `service` and its `fields`")
     # Loading Apprise is slow, and must not hold the database.
     recipient_names("json://localhost")
-    if site.database.path:
-        targeting.keep_from_strangers(site.database.path)
-    with site.writing() as farm:
-        routing = _routing(farm, {}, asked)
-        number = targeting.add(farm.connection, farm.config, asked.name, url, routing)
+    with author.acting() as farm:
+        number = actions.add_target(farm, asked.name, url, asked.routing())
     return next(target for target in list_targets(site) if target.id == number)
 
 
 @router.patch("/targets/{number}")
-def change_target(site: App, number: Id, asked: TargetChange) -> ListedTarget:
+def change_target(site: App, author: Person, number: Id, asked: TargetChange) -> ListedTarget:
     url = asked.address()
-    with site.writing() as farm:
-        target = _one_target(farm, number)
-        routing = _routing(farm, target.routing, asked)
-        targeting.change(farm.connection, farm.config, target, asked.name, url, routing)
+    with author.acting() as farm:
+        actions.change_target(farm, number, asked.name, url, asked.routing())
     return next(target for target in list_targets(site) if target.id == number)
 
 
 @router.delete("/targets/{number}", status_code=204)
-def remove_target(site: App, number: Id) -> None:
-    with site.writing() as farm:
-        targeting.remove(farm.connection, _one_target(farm, number).id)
+def remove_target(author: Person, number: Id) -> None:
+    with author.acting() as farm:
+        actions.remove_target(farm, number)
 
 
 @router.post("/targets/{number}/test")
 def try_target(site: App, number: Id) -> list[Delivery]:
     with site.reading() as farm:
-        target = _one_target(farm, number)
+        target = actions.one_target(farm, number)
     return _try({target.url.get_secret_value(): target.name})
 
 
@@ -235,8 +199,8 @@ def get_alert_times(site: App) -> AlertTimes:
 
 
 @router.patch("/alert-times")
-def set_alert_times(site: App, asked: AlertTimes) -> AlertTimes:
-    with site.writing() as farm:
+def set_alert_times(site: App, author: Person, asked: AlertTimes) -> AlertTimes:
+    with author.acting() as farm:
         before = alert_times(farm)
         times = before.model_copy(update=asked.model_dump(exclude_none=True))
         given = {}
@@ -247,5 +211,5 @@ def set_alert_times(site: App, asked: AlertTimes) -> AlertTimes:
             given["quiet_hours"] = hours if times.quiet_from else "off"
         if times.digest != before.digest:
             given["digest"] = times.digest or "off"
-        settings.set_alert_times(farm.connection, given)
+        actions.set_alert_times(farm, given)
     return get_alert_times(site)

@@ -7,9 +7,11 @@ from fastapi import APIRouter
 
 from gateway.sensors.quantities import quantity_of
 from gateway.store.farm import batches
+from gateway.store.readings import series
+from gateway.views.farm import FarmView
+from gateway.views.inputs import importance
 from gateway.web.api import nodes
 from gateway.web.api.inputs import App
-from gateway.web.context import NotFoundError, RequestContext
 
 router = APIRouter()
 
@@ -27,11 +29,11 @@ class Zone:
     name: str
     nodes: list[nodes.Node]
     batch: int | None
-    # What its nodes measure, without the suffixes of single probes.
+    # What its nodes measure or have measured, without the suffixes of single probes.
     channels: list[str]
 
 
-def members(farm: RequestContext) -> dict[str, list[str]]:
+def members(farm: FarmView) -> dict[str, list[str]]:
     """Retired nodes are in no zone."""
     found = defaultdict(list)
     for node, zone in farm.places.zones.items():
@@ -40,25 +42,33 @@ def members(farm: RequestContext) -> dict[str, list[str]]:
     return found
 
 
-def one_zone(farm: RequestContext, name: str) -> Zone:
-    name = farm.zone_spelt(name)
-    own = members(farm).get(name, [])
-    if not own and not any(farm.history.stays_in(name)):
-        raise NotFoundError(f"there is no zone {name!r}")
-    found = nodes.some_nodes(farm, own)
-    channels = dict.fromkeys(quantity_of(c).name for node in found for c in node.latest)
-    return Zone(name, found, _running(farm).get(name), sorted(channels, key=nodes.importance))
+def one_zone(farm: FarmView, name: str) -> Zone:
+    name = farm.known_zone(name)
+    past = [stay.node for stay in farm.history.stays_in(name)]
+    measured = {quantity_of(c).name for _, c in series.channels_of(farm.connection, past)}
+    found = nodes.some_nodes(farm, members(farm).get(name, []))
+    present = dict.fromkeys(quantity_of(c).name for node in found for c in node.latest)
+    channels = sorted([*present, *sorted(measured - present.keys())], key=importance)
+    return Zone(name, found, _running(farm).get(name), channels)
 
 
-def _running(farm: RequestContext) -> dict[str, int]:
+def emptied(farm: FarmView) -> list[str]:
+    """The zones that have had nodes, and have none now."""
+    had = {entry.value.get("zone") for entry in farm.history.entries}
+    return sorted(zone for zone in had - members(farm).keys() if zone)
+
+
+def _running(farm: FarmView) -> dict[str, int]:
     return {batch.zone: batch.id for batch in batches.running(farm.connection)}
 
 
 @router.get("/zones")
-def list_zones(site: App) -> list[ListedZone]:
+def list_zones(site: App, empty: bool = False) -> list[ListedZone]:
+    """With `empty`, also those whose last node has left."""
     with site.reading() as farm:
-        running = _running(farm)
-        return [ListedZone(z, own, running.get(z)) for z, own in sorted(members(farm).items())]
+        running, zones = _running(farm), members(farm)
+        zones |= {zone: [] for zone in (emptied(farm) if empty else ())}
+        return [ListedZone(z, own, running.get(z)) for z, own in sorted(zones.items())]
 
 
 @router.get("/zones/{zone:path}")

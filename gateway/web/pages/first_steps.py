@@ -2,15 +2,14 @@
 
 from typing import NamedTuple
 
-from sqlalchemy import select
-
 from gateway.monitors.silence import BASE_TOPIC
 from gateway.store import schema
 from gateway.store.farm import batches
 from gateway.store.readings import queries
+from gateway.store.readings.nodes import last_packet
 from gateway.views.display import counted
+from gateway.views.farm import FarmView
 from gateway.web.api.nodes import Node
-from gateway.web.context import RequestContext
 
 
 class FirstStep(NamedTuple):
@@ -20,12 +19,12 @@ class FirstStep(NamedTuple):
     done: bool
 
 
-def first_steps(farm: RequestContext, nodes: list[Node]) -> list[FirstStep]:
+def first_steps(farm: FarmView, nodes: list[Node]) -> list[FirstStep]:
     """None once all are done, or the operator has put the guide away."""
     config, connection = farm.config, farm.connection
     if not (config.console.guide and farm.live):
         return []
-    packet = connection.scalar(select(schema.packets.c.id).limit(1))
+    packet = last_packet(connection)
     lost = queries.count(connection, schema.incidents, topic=BASE_TOPIC, closed=None)
     unplaced = sum(node.zone is None for node in nodes)
     steps = [

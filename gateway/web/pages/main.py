@@ -15,6 +15,7 @@ from gateway.compost.lifecycle import probes_by_zone
 from gateway.config.compost import USUAL_CEILING
 from gateway.config.file import NO_PLACE
 from gateway.detect.verdict import Severity
+from gateway.errors import NotFoundError
 from gateway.sensors.quantities import STANDARD
 from gateway.store import schema
 from gateway.store.farm import batches as stored_batches
@@ -34,9 +35,16 @@ from gateway.web.api import (
     targets,
 )
 from gateway.web.api.inputs import App, Id
-from gateway.web.context import NotFoundError
+from gateway.web.api.zones import emptied
 from gateway.web.pages.first_steps import first_steps
-from gateway.web.pages.framing import Page, framed, naturally, nodes_in_service, zone_names
+from gateway.web.pages.framing import (
+    Page,
+    every_zone_name,
+    framed,
+    naturally,
+    nodes_in_service,
+    zone_names,
+)
 from gateway.web.rendering import render, static_files
 from gateway.web.target_forms import FORMS
 
@@ -66,6 +74,7 @@ def overview(site: App) -> HTMLResponse:
             farm,
             nodes=everyone,
             retired=len(heard) - len(everyone),
+            emptied=sorted(emptied(farm), key=naturally),
             steps=first_steps(farm, everyone),
             zones=[(zone, by_zone[zone]) for zone in (*zone_names(farm), None) if zone in by_zone],
             # A burning pile needs somebody, whether or not it has been seen.
@@ -119,7 +128,7 @@ def incident_history(site: App, search: Annotated[incidents.Search, Query()]) ->
             ),
             search=search,
             filtered=search != incidents.Search(),
-            zones={zone: zone for zone in zone_names(farm)},
+            zones={zone: zone for zone in every_zone_name(farm)},
         )
 
 
@@ -195,7 +204,8 @@ def naming_page(site: App, page: Page = 1) -> HTMLResponse:
 @router.get("/setup/export")
 def export_page(site: App) -> HTMLResponse:
     with site.reading() as farm:
-        return framed("export.html", farm, nodes=[n.id for n in queries.nodes(farm.connection)])
+        heard = [node.id for node in queries.nodes(farm.connection)]
+        return framed("export.html", farm, nodes=heard, zones=every_zone_name(farm))
 
 
 @router.get("/batches")
@@ -228,7 +238,7 @@ def batch_report(site: App, number: Id) -> HTMLResponse:
 
 def _about_batch(site: App, number: int, template: str) -> HTMLResponse:
     with site.reading() as farm:
-        batch = batches.one_batch(farm, number)
+        batch = farm.batch(number)
         record = batches.record_for(farm, batch)
         snoozes = incidents.snoozes_in_force(farm)
         show = report.as_kept(record, Display(farm.config, farm.now))

@@ -6,15 +6,17 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from starlette.responses import HTMLResponse
 
-from gateway.config.farm_history import Subject
+from gateway.config.farm_history import EntrySource, Subject
 from gateway.detect.verdict import Severity
 from gateway.sensors.inputs import Sensor
 from gateway.sensors.quantities import quantity_of
 from gateway.store import schema
 from gateway.store.readings import queries, series
+from gateway.views.audit import undoable_actions
 from gateway.views.display import Display
 from gateway.views.history_entries import history_lines
-from gateway.web.api import batches, comparisons, incidents, nodes, plan, probes, readings, zones
+from gateway.views.inputs import inputs_of
+from gateway.web.api import comparisons, incidents, nodes, plan, probes, readings, zones
 from gateway.web.api.inputs import App
 from gateway.web.pages.framing import Page, framed, naturally, nodes_in_service, zone_names
 from gateway.wire.motewatch import FORMAT
@@ -42,7 +44,7 @@ _SENSORS = {
 def zone_page(site: App, name: str) -> HTMLResponse:
     with site.reading() as farm:
         zone = zones.one_zone(farm, name)
-        batch = batches.one_batch(farm, zone.batch) if zone.batch else None
+        batch = farm.batch(zone.batch) if zone.batch else None
         found = incidents.search_incidents(farm, incidents.Search(zone=zone.name, state="open"))
         return framed(
             "zone.html",
@@ -110,10 +112,16 @@ def probes_page(site: App, node: str) -> HTMLResponse:
             "probes.html",
             farm,
             node=found,
-            inputs=probes.inputs_of(farm, node),
+            inputs=inputs_of(farm, node),
             sensors={sensor: _SENSORS.get(sensor, sensor.value) for sensor in (*_SENSORS, *Sensor)},
-            calibrations=[c for c in told if c.subject is Subject.CALIBRATION and not c.first],
-            recomputation=site.recomputer.outcomes.get(node),
+            calibrations=[
+                c
+                for c in told
+                if c.subject is Subject.CALIBRATION
+                and not (c.first and c.source is EntrySource.FILE)
+            ],
+            undoable=undoable_actions(farm, node, "probe"),
+            recomputation=next((r for r in probes.recomputations_of(farm) if r.node == node), None),
             takes_commands=found.format == FORMAT,
             commands=nodes.commands_for(farm, node),
         )
@@ -131,6 +139,7 @@ def changes_page(site: App, node: str) -> HTMLResponse:
             zones=zone_names(farm),
             spare=[other for other in others if other not in zoned],
             placed=[other for other in others if other in zoned],
+            undoable=undoable_actions(farm, node, "node"),
             heir=farm.history.successor(node),
             history=history_lines(farm.history, Display(farm.config, farm.now), node),
         )

@@ -103,6 +103,7 @@ function showAnswer(form, answer, body) {
   } else if (form.dataset.next) {
     location.assign(form.dataset.next.replace(/{(\w+)}/, (_, key) => encodeURIComponent(answer[key] ?? body[key])));
   } else {
+    if (answer.warning) alert(answer.warning);
     sessionStorage.setItem("done", "1");
     form.reset();
     location.reload();
