@@ -19,6 +19,7 @@ VALUES = {
     "--input": "adc0",
     "--keep": "7",
     "--label": "broken",
+    "--last": "50",
     "--listen": "127.0.0.1:8470",
     "--max-wait": "30min",
     "--method": "som",

@@ -128,7 +128,9 @@ def audit(
         heading = (
             f"{line.id}  {format_time(round(line.time))}  {line.who}: {line.action} {line.subject}"
         )
-        typer.echo(f"{heading}{' (undone)' * line.undone}\n    {' → '.join(states)}")
+        typer.echo(heading + " (undone)" * line.undone)
+        if line.before or line.after:
+            typer.echo(f"    {' → '.join(states)}")
     if not lines:
         typer.echo("Nothing has been changed.")
 

@@ -1,17 +1,21 @@
 """Released functions of the store and of recalibration, as calls onto today's."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from sqlalchemy import Connection
 
 from gateway.config import Config
 from gateway.config.farm_history import BEGINNING, EntrySource
+from gateway.incidents.book import Incident
 from gateway.pipeline.recalibration import Recalibration, RecalibrationResult
 from gateway.sensors.inputs import InputSettings
 from gateway.store import labels
+from gateway.store.alerts import incident_history
 from gateway.store.farm import calibrations, history, settings
 from gateway.store.farm.placing import pass_on_settings as follow_replacement
 from gateway.store.readings.node_inputs import RecentPackets, Sighting
+from gateway.store.readings.queries import EVERYTHING, Selection
 
 __all__ = ["follow_replacement"]
 
@@ -56,3 +60,19 @@ def last_sightings(
     connection: Connection, node: str, settings: Mapping[str, InputSettings]
 ) -> dict[str, Sighting]:
     return RecentPackets(connection, node).sightings(settings)
+
+
+def incidents(
+    connection: Connection, selection: Selection = EVERYTHING, **equal: object
+) -> list[Incident]:
+    """With the names of their zones and probes, where the store has ids."""
+    names, wanted = labels.stored_labels(connection), equal.pop("zone", ...)
+    found = (
+        replace(
+            i,
+            zone=names.zone(i.zone),
+            channels=tuple(names.channel(i.node or "", c) for c in i.channels),
+        )
+        for i in incident_history.oldest_first(connection, selection, **equal)
+    )
+    return [incident for incident in found if wanted in (..., incident.zone)]

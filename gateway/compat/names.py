@@ -265,7 +265,7 @@ NAMES = {
     "sources.tables.report": {"Report": ":ReadingNotes"},
     "sources.tables.times.parser": {"Timeline": ":TimeParser", "Twice": ":AmbiguousTime"},
     "sources.tables.workbook": {"Sheet": ":Worksheet"},
-    "store.readings.queries": {"incidents": "store.alerts.incident_history:oldest_first"},
+    "store.readings.queries": {"incidents": "compat.farm:"},
     "store.farm.history": {"note_recomputed": "compat.farm:"},
     "store.farm.placing": {"calibrate": "store.farm.calibrations:"},
     "store.readings.node_inputs": {"last_sightings": "compat.farm:"},

@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from gateway.config import Config, NodeSettings
 from gateway.pipeline import Pipeline
 from gateway.pipeline.recalibration import ChangeCount, Recalibration, RecalibrationResult
-from gateway.pipeline.services import Service
+from gateway.pipeline.services import QuietService
 from gateway.sensors.inputs import InputSettings, inputs_from
 from gateway.store.changes import Changes
 from gateway.store.database import Database
@@ -176,7 +176,7 @@ class RecalibrationWorker:
                 self._halt.wait(_RETRY_SECONDS)
 
 
-class RecalibrationService(Service):
+class RecalibrationService(QuietService):
     def __init__(self, database: Database) -> None:
         self._database = database
 

@@ -13,7 +13,7 @@ from gateway.errors import MotewatchError
 from gateway.pipeline import Pipeline
 from gateway.pipeline.calls import PipelineCallQueue
 from gateway.pipeline.recalibration_queue import RecalibrationService
-from gateway.pipeline.services import Service, ServiceContext
+from gateway.pipeline.services import QuietService, Service, ServiceContext
 from gateway.store.changes import Changes
 from gateway.web.context import AppContext
 from gateway.web.server import ConsoleServer, listen_on
@@ -22,7 +22,7 @@ from gateway.web.spare_service import SpareSettingsService
 log = structlog.get_logger()
 
 
-class ConsoleService(Service):
+class ConsoleService(QuietService):
     def __init__(self, context: ServiceContext, listener: socket.socket) -> None:
         self._last_turn = time.monotonic()
         self._calls = PipelineCallQueue(context.database, context.clock)

@@ -45,7 +45,8 @@ class Story:
     def burning(self):
         with self.database.reading() as connection:
             found = incident_history.oldest_first(connection, closed=None)
-        return [(i.zone, i.severity) for i in found if i.is_overheating]
+        name = self.pipeline.places.labels.zone
+        return [(name(i.zone), i.severity) for i in found if i.is_overheating]
 
     def batch(self, hour=0):
         with self.database.writing() as connection:

@@ -1,5 +1,9 @@
 import doctest
+import re
 from pathlib import Path
+
+import gateway
+from gateway import library
 
 
 def test_the_examples_in_the_manual_run():
@@ -7,3 +11,10 @@ def test_the_examples_in_the_manual_run():
     outcome = doctest.testfile(str(page), module_relative=False)
     assert outcome.attempted > 20
     assert not outcome.failed
+
+
+def test_the_manual_lists_just_what_the_package_offers():
+    table = (Path(__file__).parents[2] / "docs/library.md").read_text().partition("\n## ")[0]
+    listed = set(re.findall(r"`(\w+)`", table)) - {"gateway"}
+    assert listed == set(gateway.__all__) == set(library.__all__)
+    assert all(getattr(gateway, name) is getattr(library, name) for name in listed)

@@ -1,9 +1,13 @@
 """Targets, observations and the map, on both kinds of database, and through a backup."""
 
+import pytest
+
 from gateway.config import Config
 from gateway.config.farm_history import History
+from gateway.store import audit
 from gateway.store.alerts import targeting
 from gateway.store.database import Database
+from gateway.store.errors import StoreError
 from gateway.store.farm import observations, plan, settings, targets
 from gateway.store.farm.observations import Observation
 from gateway.store.labels import rename_zone
@@ -56,3 +60,13 @@ def test_they_survive_a_backup(db, tmp_path):
     backups.restore(backups.back_up(db, tmp_path / "copy.db", 0), tmp_path / "new.db", 0)
     with Database(tmp_path / "new.db") as restored:
         check(restored)
+
+
+@pytest.mark.parametrize(
+    "change", ["UPDATE audit_log SET who = 'another'", "DELETE FROM audit_log"]
+)
+def test_the_audit_log_is_only_added_to(database, change):
+    with database.writing() as connection:
+        audit.add(connection, audit.AuditLine(0, "somebody", "node.name", "node/1"))
+    with pytest.raises(StoreError, match="only ever added to"), database.writing() as connection:
+        connection.exec_driver_sql(change)

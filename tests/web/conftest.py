@@ -11,7 +11,7 @@ from gateway.simulate.farm import VirtualFarm
 from gateway.store.database import Database
 from gateway.web.context import AppContext
 from gateway.web.server import ConsoleServer, listen_on
-from tests.web.rig import END, Client, serving_requests, store_pile
+from tests.web.rig import END, Client, store_pile
 
 
 @pytest.fixture(scope="session")
@@ -50,6 +50,7 @@ def serve(db):
             site = AppContext(Config(**settings), database, lambda: END, stalled_for=lambda: 0)
             server = ConsoleServer(site, listen_on(Address("127.0.0.1", 0), database))
             server.start()
+            stack.callback(site.pipeline.close)
             stack.callback(server.stop)
             client = Client(server.url)
             client.site = site
@@ -77,4 +78,4 @@ def stored_motes(tmp_path_factory):
 @pytest.fixture
 def motes(stored_motes, db, serve):
     db.write_bytes(stored_motes)
-    return serving_requests(serve(), db)
+    return serve()

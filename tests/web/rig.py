@@ -46,19 +46,6 @@ def store_pile(db):
         pipeline.commit(detector_checkpoint=True)
 
 
-def serving_requests(console, db):
-    """As under `motewatch console`."""
-
-    def serve_requests():
-        with Database(db) as own:
-            pipeline = Pipeline(Config(), own)
-            pipeline.serve_requests(END)
-            pipeline.commit(checkpoint=True)
-
-    console.site.serve_requests = serve_requests
-    return console
-
-
 def picture(form, size=(300, 200), mode="RGB", **options):
     Image.new(mode, size, "green").save(file := io.BytesIO(), form, **options)
     return file.getvalue()

@@ -58,13 +58,13 @@ def test_the_mirror_is_given_no_target(console, phone):
     console.must("POST", "/api/targets", {"name": "Yard", "url": phone.url})
     with database.reading() as connection:
         noted = connection.exec_driver_sql("SELECT DISTINCT source FROM unsent").scalars().all()
-        uncopied, settings = (
+        uncopied, settings, log = (
             str(list(map(tuple, connection.exec_driver_sql(f"SELECT * FROM {table}"))))
-            for table in ("mirror", "operator_settings")
+            for table in ("mirror", "operator_settings", "audit_log")
         )
-    assert noted == ["operator_settings"]
+    assert noted == ["operator_settings", "audit_log"]
     assert ("observations" in uncopied, "alert_targets" in uncopied) == (True, False)
-    assert "s3cret" not in settings
+    assert "s3cret" not in settings + log
 
 
 def test_quiet_hours_and_the_digest_override_the_files(pile, serve):
