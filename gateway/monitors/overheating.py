@@ -154,7 +154,8 @@ class OverheatingMonitor:
         """A new mote in a hot probe's place can show that the spot has cooled."""
         pile = self._places.zone_id_at(old, since)
         for probe in [p for p in self._at_risk.values() if p.node == old and p.alarm]:
-            heir = self._probe(new, probe.channel)
+            labels = self._places.labels
+            heir = self._probe(new, labels.probe_key(new, labels.channel(old, probe.channel)))
             if (
                 probe.alarm
                 and probe.alarm.zone
@@ -163,6 +164,7 @@ class OverheatingMonitor:
                 and probe.alarm.hot_time <= since
                 and not heir.alarm
             ):
+                probe.handed_over = new, heir.channel, replace(probe.alarm)
                 heir.alarm, probe.alarm, probe.fresh.over = probe.alarm, None, 0
                 heir.alarm.doubt, heir.alarm.cool_readings = (
                     heir.alarm.doubt or ProbeLossReason.MOVED,
@@ -233,6 +235,8 @@ class OverheatingMonitor:
         """A move may have been given an earlier date, or two zones may have been joined."""
         self._history_changed, zone_at = False, self._places.zone_id_at
         every = self._every_probe()
+        for probe in every:
+            self._take_back(now, probe)
         self._change_piles(now, [(p, p.alarm, self._pile_of(p, p.alarm)) for p in every if p.alarm])
         for probe in every:
             if (ended := probe.ended) and not probe.alarm:
@@ -241,6 +245,19 @@ class OverheatingMonitor:
                     probe.alarm, probe.ended = ended, None
                     self._at_risk[id(probe)] = probe
                     self._follow_move(now, probe, ended)
+
+    def _take_back(self, now: float, probe: ProbeHeat) -> None:
+        """If its replacement was undone, the other mote's readings never showed this pile."""
+        replacements = self._places.history.replacements
+        if not probe.handed_over or any(e.value["of"] == probe.node for e in replacements):
+            return
+        (node, key, alarm), probe.handed_over = probe.handed_over, None
+        heir = self._probe(node, key)
+        heir.alarm = heir.ended = None
+        probe.alarm = probe.alarm or alarm
+        probe.alarm.doubt = probe.alarm.doubt or ProbeLossReason.SILENT
+        self._at_risk[id(probe)] = probe
+        self._update_incident(now, _topic(probe))
 
     def _pile_of(self, probe: ProbeHeat, alarm: Alarm) -> str | None:
         if probe.node == HAND_HELD or alarm.since == -math.inf:

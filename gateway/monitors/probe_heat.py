@@ -106,6 +106,8 @@ class ProbeHeat:
     ended: Alarm | None = None
     # Its last reading was near the level and well above the one before.
     climbing: bool = False
+    # The node and probe that took its alarm over, and the alarm as it was then.
+    handed_over: tuple[str, str, Alarm] | None = None
 
     @property
     def at_risk(self) -> bool:

@@ -118,7 +118,9 @@ class SettingsSync:
             for scope, subject, until in acknowledgements.overheating_snoozes(connection, then):
                 snoozes.append((scope + WITH_OVERHEATING, subject, until))
             acknowledged = acknowledgements.acknowledgements(connection, open_only=True)
-            self._dispatcher.heed([(*s[:2], s[2] + shift) for s in snoozes], acknowledged)
+            self._dispatcher.set_snoozed_and_acknowledged(
+                [(*s[:2], s[2] + shift) for s in snoozes], acknowledged
+            )
 
     def _place(self, config: Config, past: History) -> None:
         """In place, since every monitor holds these."""

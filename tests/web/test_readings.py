@@ -1,19 +1,12 @@
 """Hand-held readings, notes, and readings that other sensors post."""
 
-import pytest
-
 from gateway.clock.times import DAY, HOUR, format_time
 from gateway.config import Config
 from gateway.pipeline import Pipeline
 from gateway.store.database import Database
-from tests.web.rig import COMPOST, END, MARKUP, serving_requests
+from tests.web.rig import COMPOST, END, MARKUP
 
 BATCH = {"zone": "north pile", "started": "2026-05-01T00:00Z"}
-
-
-@pytest.fixture
-def served(console, pile):
-    return serving_requests(console, pile)
 
 
 def by_hand(console, value, **more):
@@ -66,25 +59,25 @@ def test_a_hand_held_reading_is_shown_and_counts_for_nothing(console):
     assert len(console.get(f"/api/series?node=2&channel={COMPOST}").json["observations"]) == 1
 
 
-def test_one_hot_hand_held_reading_is_urgent_until_somebody_has_checked(served):
-    by_hand(served, 80)
-    assert overheating(served) == []
-    by_hand(served, 84.5, node="2")
-    (incident,) = overheating(served)
+def test_one_hot_hand_held_reading_is_urgent_until_somebody_has_checked(console):
+    by_hand(console, 80)
+    assert overheating(console) == []
+    by_hand(console, 84.5, node="2")
+    (incident,) = overheating(console)
     assert (incident["severity"], incident["zone"]) == ("critical", "North pile")
     assert "hand-held thermometer read 84.5 °C" in incident["summary"]
-    by_hand(served, 60)
-    assert "See the zone" in served.get(f"/incidents/{incident['id']}").text
-    assert overheating(served) == [incident]
-    served.must("POST", f"/api/incidents/{incident['id']}/normal")
-    assert overheating(served) == []
-    by_hand(served, 190)
-    assert len(overheating(served)) == 1
+    by_hand(console, 60)
+    assert "See the zone" in console.get(f"/incidents/{incident['id']}").text
+    assert overheating(console) == [incident]
+    console.must("POST", f"/api/incidents/{incident['id']}/normal")
+    assert overheating(console) == []
+    by_hand(console, 190)
+    assert len(overheating(console)) == 1
 
 
-def test_a_hot_reading_in_no_zone_is_urgent_too(served):
-    by_hand(served, 90, node="thermometer", hand_held=True)
-    assert [incident["severity"] for incident in overheating(served)] == ["critical"]
+def test_a_hot_reading_in_no_zone_is_urgent_too(console):
+    by_hand(console, 90, node="thermometer", hand_held=True)
+    assert [incident["severity"] for incident in overheating(console)] == ["critical"]
 
 
 def test_only_a_sensor_that_gives_its_period_is_called_silent(console, pile):
