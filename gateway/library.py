@@ -3,7 +3,10 @@
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+import structlog
+
 from gateway.config import Config, load_config
+from gateway.config.logs import configure_logs
 from gateway.detect.detector import Detector, Farm
 from gateway.detect.screening import Screening
 from gateway.detect.settings import settings_for
@@ -37,6 +40,9 @@ def make_detector(method: str = "default") -> Detector:
 
 def replay_files(files: Iterable[str | Path], db: str | Path, config: Config | None = None) -> int:
     """Judge and store captures or tables, and notify nobody. Return how many readings were new."""
+    # Left alone, structlog would print every step to standard output.
+    if not structlog.is_configured():
+        configure_logs("warning")
     config, replay = config or load_config(), Replay(list(map(Path, files)), ReplayOptions())
     with Database(db, create=True, site=config.site) as database:
         return replay.run(database, Pipeline(config, database)).readings
