@@ -17,6 +17,8 @@ from gateway.store.errors import DamagedError, UnavailableError
 
 # A file that is being copied over the database is left alone until it has been still this long.
 SETTLE_SECONDS = 1.0
+# A command that removes several of the files must have finished before any is put back.
+_REMOVAL_SECONDS = 0.1
 _ENDS = 64 * 1024
 _LOGS = ("-wal", "-shm")
 
@@ -76,7 +78,11 @@ class FileWatch:
         """Once it has raised DisplacedError, it always does."""
         with self._turns:
             try:
-                self.fate = self.fate or self._find_fate()
+                if not self.fate:
+                    self.fate = self._find_fate()
+                    if self.fate in (Fate.DELETED, Fate.LOG_DELETED):
+                        time.sleep(_REMOVAL_SECONDS)
+                        self.fate = self._find_fate() or self.fate
             except OSError as error:
                 raise UnavailableError(
                     f"cannot use database {self.path}: {error.strerror}"

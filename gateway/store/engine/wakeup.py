@@ -22,8 +22,6 @@ SAFETY_SECONDS = 10.0
 POLL_SECONDS = 0.5
 # Between wakes, so that a stream of writes cannot keep the gateway looking.
 _LEAST_GAP = 0.02
-# A command that removes several of the files must have finished before they are put back.
-_FILES_SETTLE = 0.1
 # inotify's IN_CLOSE_WRITE, IN_MOVED_FROM, IN_MOVED_TO and IN_DELETE.
 _FILE_EVENTS = 0x8 | 0x40 | 0x80 | 0x200
 
@@ -88,9 +86,8 @@ class Wakeup:
         name = re.escape(os.fsencode(self._path.name if self._path else "")) + rb"(-wal|-shm)?\0"
         due = time.monotonic() + seconds
         while stopped not in (ready := dict(poll.poll(max(due - time.monotonic(), 0) * 1000))):
-            if folder in ready and re.search(name, _drain(folder)):
-                due = min(due, time.monotonic() + _FILES_SETTLE)
-            if (own in ready and _drain(own)) or time.monotonic() >= due:
+            touched = folder in ready and re.search(name, _drain(folder))
+            if (own in ready and _drain(own)) or touched or time.monotonic() >= due:
                 for callback in self._callbacks:
                     callback()
                 due = time.monotonic() + seconds
