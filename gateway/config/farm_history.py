@@ -27,7 +27,7 @@ class Subject(StrEnum):
 class EntrySource(StrEnum):
     FILE = "file"
     OPERATOR = "operator"
-    # Inferred from a batch that is older than the history.
+    # A place inferred from a batch that is older than the history, or a calibration kept for one.
     BATCH = "batch"
 
 

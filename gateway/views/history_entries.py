@@ -38,6 +38,8 @@ def history_lines(history: History, show: Display, node: str | None = None) -> l
 
 def _words(entry: Entry, history: History, show: Display) -> str:
     if entry.subject is Subject.CALIBRATION:
+        if entry.source is EntrySource.BATCH:
+            return "Earlier calibration kept for a batch"
         shifts = [
             f"{show.label(channel).lower()} {'up' if shift > 0 else 'down'} "
             + show.difference(channel, abs(shift))

@@ -71,6 +71,7 @@ def test_a_batch_sees_a_calibration_that_spared_its_readings(farm):
     farm.begin_batch(hour=4)
     farm.trim("1", "adc7", 2.9, past="all")
     assert farm.get("recomputations")[0]["spared"]
+    assert "Earlier calibration kept for a batch" in farm.console.get("/probes/1").text
     farm.run(14, cool)
     assert max(farm.values("1", COMPOST).items())[1] > 55
     assert farm.record()["hours_counted"] == 0

@@ -131,7 +131,8 @@ def apply_to_past(
 
     cuts = {since, until, *dict(before), *(end for span in spared for end in span)} - {math.inf}
     changed = [(time, spliced(time)) for time in sorted(cuts)]
-    store_snapshots(connection, node, changed, EntrySource.OPERATOR, config)
+    kept = {first for first, _ in spared}
+    store_snapshots(connection, node, changed, EntrySource.OPERATOR, config, kept)
     inputs = None if names is None else affected
     return _queue(connection, node, inputs, (since, until), batches_too, counts)
 
@@ -161,8 +162,12 @@ def store_snapshots(
     wanted: Snapshots,
     source: EntrySource,
     config: Config | None = None,
+    for_batches: Collection[float] = (),
 ) -> None:
-    """In place of the node's own entries. One that still means the same is kept as it is."""
+    """In place of the node's own entries. One that still means the same is kept as it is.
+
+    Those at the times `for_batches` only keep a batch's readings as they were.
+    """
     past, compost = history.stored(connection), config.compost if config else CompostSettings()
     old, usual = snapshots(past, node), snapshots(past, EVERY_NODE)
     own = {entry.since: entry for entry in past.of(node, Subject.CALIBRATION)}
@@ -181,7 +186,8 @@ def store_snapshots(
         shifts = shifts_between(connection, node, inputs_from(before), inputs_from(inputs))
         named = probes.renamings(packets.channels(inputs_from(inputs)), present, compost)
         value = {"inputs": inputs, "shifts": {named.get(c, c): by for c, by in shifts.items()}}
-        entries.append(Entry(node, Subject.CALIBRATION, since, value, source))
+        origin = EntrySource.BATCH if since in for_batches else source
+        entries.append(Entry(node, Subject.CALIBRATION, since, value, origin))
     for entry in own.values():
         history.remove(connection, entry)
     history.add(connection, entries)
