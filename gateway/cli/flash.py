@@ -93,7 +93,7 @@ def _flash(plan: "FlashPlan", dry_run: bool, db: str | None, config: "Config") -
             plan = plan.with_key(farm_key.load_or_make(), time.time())
             typer.echo(f"Key:     {'a new one, kept in' if is_new else 'from'} {farm_key.path}")
         restarted = _program(plan)
-        record(database, plan, time.time())
+        record(database, plan, time.time(), options.user())
     subject = "The mote" if plan.node is None else f"Node {plan.node}"
     typer.echo(f"{subject} is flashed and verified.")
     if not restarted:

@@ -80,7 +80,7 @@ def _undo(database: "Database", number: int, force: bool) -> None:
     if (job := find(database, number)).state in (ImportState.FAILED, ImportState.UNDONE):
         raise MotewatchError(f"import {number} is {job.state}, so nothing of it is stored")
     try:
-        undo(database, number, despite_batches=force)
+        undo(database, number, despite_batches=force, who=options.user())
     except ReliedOnError as error:
         raise MotewatchError(f"{error}; --force removes them all the same") from None
     if not _has_writer(database):

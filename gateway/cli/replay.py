@@ -138,17 +138,17 @@ def _import(database: "Database", replay: "Replay", wishes: "ReplayOptions") -> 
     from gateway.imports import ImportState, submit, undo
     from gateway.pipeline.replay import ReplayResult
 
-    number = submit(database, replay.files, wishes)
+    number = submit(database, replay.files, wishes, who=options.user())
     options.note(f"a gateway is running on {database.name}, and takes this as import {number}")
     try:
         with _progress() as show:
             job = wait_for(database, number, lambda job: show(job.progress, None))
     except KeyboardInterrupt:
-        undo(database, number, despite_batches=True)
+        undo(database, number, despite_batches=True, who=options.user())
         options.note(f"import {number} is being undone")
         raise
     if job.state is ImportState.WAITING:
-        undo(database, number)
+        undo(database, number, who=options.user())
         raise MotewatchError(
             f"another motewatch is writing to {database.name}, but takes up no import; "
             "wait for it to finish, or stop it"

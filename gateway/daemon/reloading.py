@@ -1,6 +1,8 @@
 """Reads the configuration again while the gateway runs."""
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import structlog
 
@@ -8,6 +10,8 @@ from gateway.config import Config
 from gateway.config.logs import configure_logs
 from gateway.errors import MotewatchError
 from gateway.pipeline import Pipeline
+from gateway.store import audit
+from gateway.store.audit import FILE, AuditLine
 
 log = structlog.get_logger()
 
@@ -52,6 +56,12 @@ class Reloader:
         except MotewatchError as error:
             log.error("not reloaded; the old configuration stays", why=str(error))
             return
+        if taken:
+            states = (
+                each.model_dump(mode="json", include=set(taken)) for each in (self.config, config)
+            )
+            line = AuditLine(pipeline.now(), FILE, "file.reload", "farm", *_differences(*states))
+            pipeline.changes.writes.append(partial(audit.add, line=line))
         self.config = config
         configure_logs(config.log.level, config.log.format)
         log.info("configuration reloaded", changed=list(taken))
@@ -63,3 +73,14 @@ class Reloader:
 def warn_if_unheard(config: Config) -> None:
     if not config.alerts.urls():
         log.warning("nobody will be alerted; add a target in the console, or give --notify URL")
+
+
+def _differences(before: Any, after: Any) -> tuple[Any, Any]:
+    """Each without what the two share. Secrets are masked already."""
+    if not (isinstance(before, dict) and isinstance(after, dict)):
+        return before, after
+    keys = [key for key in before | after if before.get(key) != after.get(key)]
+    pairs = {key: _differences(before.get(key), after.get(key)) for key in keys}
+    return {key: pair[0] for key, pair in pairs.items()}, {
+        key: pair[1] for key, pair in pairs.items()
+    }

@@ -13,6 +13,8 @@ from gateway.errors import MotewatchError
 from gateway.pipeline.replay import ReplayOptions
 from gateway.sources.files import InputFile
 from gateway.sources.tables import TableOptions
+from gateway.store import audit
+from gateway.store.audit import PROGRAM, AuditLine
 from gateway.store.database import Database, StoreError
 from gateway.store.farm import batches, history
 from gateway.store.importing import imports
@@ -37,12 +39,16 @@ def submit(
     files: Sequence[InputFile],
     options: ReplayOptions | None = None,
     now: float | None = None,
+    who: str = PROGRAM,
 ) -> int:
     """Queue the files and return the import's number. They may be deleted once this returns."""
+    now = time.time() if now is None else now
     described = [{"name": file.name, "saved": file.saved} for file in files]
     with database.writing() as connection:
         settings = asdict(options or ReplayOptions())
-        number = imports.add(connection, time.time() if now is None else now, described, settings)
+        number = imports.add(connection, now, described, settings)
+        names = {"files": [file.name for file in files]}
+        audit.add(connection, AuditLine(now, who, "import.start", f"import/{number}", after=names))
     try:
         size = 0
         for at, file in enumerate(files):
@@ -84,7 +90,9 @@ def every(database: Database) -> list[Import]:
         return imports.every(connection)[::-1]
 
 
-def undo(database: Database, number: int, *, despite_batches: bool = False) -> None:
+def undo(
+    database: Database, number: int, *, despite_batches: bool = False, who: str = PROGRAM
+) -> None:
     """Ask for all that it stored to be removed. One that is still under way is stopped first."""
     with database.writing() as connection:
         job = _find(connection, number)
@@ -97,6 +105,7 @@ def undo(database: Database, number: int, *, despite_batches: bool = False) -> N
         ):
             raise ReliedOnError(number, names)
         imports.change(connection, number, job.state, state=ImportState.UNDOING, progress=0)
+        audit.add(connection, AuditLine(time.time(), who, "import.undo", f"import/{number}"))
 
 
 def options_of(stored: dict[str, Any]) -> ReplayOptions:

@@ -25,6 +25,7 @@ from gateway.store import schema
 from gateway.store.database import Database
 from gateway.store.engine.sqlite import beside
 from gateway.store.errors import DamagedError, UnavailableError
+from gateway.store.farm import placing
 from gateway.store.importing import import_steps, imports, nodes
 from gateway.store.importing.copying import Copier, CopyStep
 from gateway.store.importing.imports import Import, ImportState
@@ -219,8 +220,7 @@ class Worker:
         for done, step in enumerate(steps, 1):
             self._step(partial(one, step=step, progress=done / len(steps)))
         if job.nodes:
-            changes = self._step(lambda connection: nodes.withdraw(connection, job.nodes))
-            self._listener.nodes_changed(changes)
+            self._listener.nodes_changed(self._step(partial(_withdraw, job=job)))
 
     def _drop_files(self, number: int) -> None:
         while self._step(lambda connection: imports.drop_some_parts(connection, number)):
@@ -265,6 +265,14 @@ class Worker:
             yield folder
         finally:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _withdraw(connection: Connection, job: Import) -> list[NodeChange]:
+    changes = nodes.withdraw(connection, job.nodes)
+    for change in changes if job.state is ImportState.UNDOING else ():
+        if change.after is None:
+            placing.forget(connection, change.node)
+    return changes
 
 
 def _expect(connection: Connection, number: int, expected: ImportState, **values: Any) -> None:

@@ -11,6 +11,8 @@ from gateway.store import schema
 
 # The author of what a change to the configuration file does.
 FILE = "configuration file"
+# And of what is done through the library, with no name given.
+PROGRAM = "a program"
 
 audit_rows = Table(
     "audit_log",

@@ -52,6 +52,9 @@ class Writer:
         try:
             self._database.become_writer()
             with self._database.writing_in_bulk() as connection:
+                # First, since they may free a channel's name that a new probe takes.
+                for write in changes.writes:
+                    write(connection)
                 self._channels.follow(connection)
                 _write_packets(connection, changes)
                 self._write_coefficients(connection, changes)
@@ -193,8 +196,6 @@ def _write_state(connection: Connection, changes: Changes) -> None:
     replace_rows(connection, schema.checkpoints, single)
     for table, keyed in changes.rows.items():
         _replace_checked(connection, table, list(keyed.values()))
-    for write in changes.writes:
-        write(connection)
     if changes.counters:
         counted = [{"name": name, "value": value} for name, value in changes.counters.items()]
         connection.execute(_COUNTING, counted)

@@ -46,9 +46,11 @@ class FarmView:
         return self.config.labels.spelt(typed_text.checked_name("a zone", zone))
 
     def known_zone(self, zone: str) -> str:
-        """One that has or has had a node."""
+        """One that has or has had a node or a batch."""
         zone = self.zone_spelt(zone)
-        if zone not in self.places.zones.values() and not any(self.history.stays_in(zone)):
+        if zone in self.places.zones.values() or any(self.history.stays_in(zone)):
+            return zone
+        if all(batch.zone != zone for batch in batches.every(self.connection)):
             raise NotFoundError(f"there is no zone {zone[:80]!r}")
         return zone
 

@@ -2,6 +2,7 @@
 
 import signal
 import sqlite3
+from collections import Counter
 from contextlib import closing
 
 import pytest
@@ -15,6 +16,8 @@ from tests.actions.farm import AIR, COMPOST, DEEP
 from tests.compost.yard import steady
 from tests.faults.shed import number, query
 from tests.rig import START, exported, motewatch, wait_until
+from tests.upkeep.farms import readings
+from tests.upkeep.test_recalibration import STOCK
 from tests.web.rig import Client
 
 PILE = {"1": steady(60), "2": steady(61)}
@@ -144,6 +147,7 @@ def test_a_time_that_has_not_come_is_refused(farm):
     assert not any(each["set_in_console"] for each in farm.get("inputs", node="1"))
 
 
+@pytest.mark.long
 def test_a_recalibration_goes_on_after_a_kill(db, start_gateway):
     with Database(db, create=True) as database:
         pipeline = Pipeline(Config(), database)
@@ -186,3 +190,20 @@ def test_a_recalibration_goes_on_after_a_kill(db, start_gateway):
     motewatch("undo", line, "--db", db)
     assert compost() == pytest.approx(before)
     assert "probe.calibrate node/1 (undone)" in motewatch("audit", "--db", db).stdout
+
+
+def test_a_new_probe_takes_the_name_that_a_reload_has_just_freed(database):
+    def hear(arrivals):
+        for arrival in arrivals:
+            pipeline.receive(arrival)
+        pipeline.commit()
+
+    probe = {"sensor": "ec5", "channel": "soil_moisture"}
+    pipeline = Pipeline(Config(inputs={"adc0": probe, "adc1": {"ignore": True}}), database)
+    hear(STOCK[:6])
+    pipeline.reconfigure(
+        Config(inputs={"adc0": probe | {"channel": "soil_moisture_deep"}, "adc1": probe})
+    )
+    hear(STOCK[6:])
+    counts = Counter(r.channel for r in readings(database) if r.channel.startswith("soil"))
+    assert counts == {"soil_moisture_deep": 12, "soil_moisture": 6}

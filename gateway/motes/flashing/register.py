@@ -4,6 +4,8 @@ from sqlalchemy import Connection
 
 from gateway.clock.times import format_time
 from gateway.motes.flashing.plan import FlashPlan
+from gateway.store import audit
+from gateway.store.audit import PROGRAM, AuditLine
 from gateway.store.database import Database, StoreError
 from gateway.store.farm import flashes
 from gateway.store.readings import queries
@@ -34,7 +36,7 @@ def id_warnings(connection: Connection, node: int, mote_serial: str | None) -> l
     ]
 
 
-def record(database: Database, plan: FlashPlan, time: float) -> None:
+def record(database: Database, plan: FlashPlan, time: float, who: str = PROGRAM) -> None:
     image = plan.image
     flash = flashes.Flash(
         time=time,
@@ -51,6 +53,9 @@ def record(database: Database, plan: FlashPlan, time: float) -> None:
         try:
             with database.writing() as connection:
                 flashes.add(connection, flash)
+                subject = "farm" if flash.node is None else f"node/{flash.node}"
+                after = {"role": flash.role, "version": flash.version}
+                audit.add(connection, AuditLine(time, who, "mote.flash", subject, after=after))
             return
         except StoreError as error:
             if not tries_left:

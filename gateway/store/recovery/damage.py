@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 
 import structlog
-from sqlalchemy import Connection, Engine, Select, Table, insert, inspect, select
+from sqlalchemy import ColumnElement, Connection, Engine, Table, insert, inspect, select
 
 from gateway.errors import MotewatchError
 from gateway.store import audit, schema
@@ -96,9 +96,17 @@ def rescue(aside: Path, database: Database) -> list[str]:
 
 def rescue_from(engine: Engine, database: Database) -> list[str]:
     lost = []
-    for table, query in _worth_rescuing():
+    for table, wanted in _worth_rescuing():
         try:
             with engine.connect() as damaged, database.writing() as connection:
+                # The file may be an earlier release's, with fewer tables and columns.
+                names = {
+                    row.name for row in damaged.exec_driver_sql(f"PRAGMA table_info({table.name})")
+                }
+                is_older = not names or (table is schema.channels and "key" not in names)
+                if is_older and inspect(damaged).has_table("motewatch_version"):
+                    continue
+                query = select(*(c for c in table.c if c.name in names)).where(*wanted)
                 for rows in damaged.execute(query).mappings().partitions(200):
                     connection.execute(insert(table), [dict(row) for row in rows])
         except Exception as error:  # Damaged rows fail in every way there is.
@@ -107,10 +115,11 @@ def rescue_from(engine: Engine, database: Database) -> list[str]:
     return lost
 
 
-def _worth_rescuing() -> Iterator[tuple[Table, Select[*tuple[object, ...]]]]:
+def _worth_rescuing() -> Iterator[tuple[Table, list[ColumnElement[bool]]]]:
     for table in _RESCUED:
-        wanted = [table.c.owner.in_(_LEARNED)] if table is schema.checkpoints else []
-        yield table, select(table).where(*wanted)
+        yield table, [table.c.owner.in_(_LEARNED)] if table is schema.checkpoints else []
+    # Batches and what was learned know a renamed probe by its key.
+    yield schema.channels, [schema.channels.c.key.is_not(None)]
 
 
 def _was_a_database(path: Path) -> bool:

@@ -14,7 +14,7 @@ from gateway.pipeline.replay import ReplayOptions
 from gateway.sources.files import InputFile
 from gateway.sources.tables import TableOptions
 from gateway.store.farm import typed_text
-from gateway.web.api.inputs import App, Body, Id, read_time
+from gateway.web.api.inputs import App, Body, Id, Person, read_time
 from gateway.web.context import AppContext
 from gateway.web.inbox import Upload
 from gateway.web.previews import UploadPreview
@@ -115,7 +115,7 @@ def preview_upload(site: App, upload: str, answers: Annotated[Answers, Query()])
 
 
 @router.post("/imports", status_code=202)
-def start_import(site: App, asked: Importing) -> ListedImport:
+def start_import(site: App, author: Person, asked: Importing) -> ListedImport:
     upload = one_upload(site, asked.upload)
     options, preview = preview_of(site, upload, asked)
     if preview.question:
@@ -124,7 +124,7 @@ def start_import(site: App, asked: Importing) -> ListedImport:
         raise NotFoundError(_GONE)
     try:
         files = [InputFile(upload.path, upload.name)]
-        number = imports.submit(site.database, files, options, site.clock())
+        number = imports.submit(site.database, files, options, site.clock(), author.who)
     except MotewatchError:
         site.inbox.keep(upload)
         raise
@@ -147,11 +147,15 @@ def get_import(site: App, number: Id) -> ListedImport:
 
 
 @router.post("/imports/{number}/undo", status_code=202)
-def undo_import(site: App, number: Id, asked: Undoing | None = None) -> ListedImport:
+def undo_import(
+    site: App, author: Person, number: Id, asked: Undoing | None = None
+) -> ListedImport:
     """It stops one that is under way, too."""
     try:
         despite = bool(asked and asked.despite_batches)
-        imports.undo(site.database, get_import(site, number).id, despite_batches=despite)
+        imports.undo(
+            site.database, get_import(site, number).id, despite_batches=despite, who=author.who
+        )
     except imports.ReliedOnError as error:
         relying = ", ".join(error.batches)
         raise HTTPException(409, f"the finished batch {relying} rests on these readings") from None
