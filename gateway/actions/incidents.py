@@ -12,7 +12,7 @@ def acknowledge(farm: ActionContext, number: int) -> None:
     """Stop its reminders, unless it escalates."""
     severity = farm.incident(number).severity
     acknowledgements.acknowledge(farm.connection, number, farm.clock_time)
-    farm.log("incident.acknowledge", f"incident/{number}", after={"severity": severity})
+    farm.log(acknowledgements.ACKNOWLEDGE, f"incident/{number}", after={"severity": severity})
 
 
 def add_note(farm: ActionContext, number: int, text: str) -> Note:

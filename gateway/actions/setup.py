@@ -66,7 +66,7 @@ def one_target(farm: FarmView, number: int) -> StoredTarget:
 
 
 def add_target(farm: ActionContext, name: str, url: str, routing: Mapping[str, Any]) -> int:
-    """`routing` may have `minimum_severity`, `digest`, `zones` and `quiet`."""
+    """`routing` may have `minimum_severity`, `digest`, `zones`, `quiet` and `after`."""
     if farm.author.database.path:
         targeting.keep_from_strangers(farm.author.database.path)
     number = targeting.add(farm.connection, farm.config, name, url, _routing(farm, {}, routing))
@@ -111,6 +111,11 @@ def _routing(farm: FarmView, before: Mapping[str, Any], asked: Mapping[str, Any]
     if "quiet" in asked:
         routing.pop("quiet_hours", None)
         routing |= {} if asked["quiet"] else {"quiet_hours": "off"}
+    if "after" in asked:
+        # To the millisecond, since a route could not read a length such as 1e-05.
+        routing["after"] = round(asked["after"], 3)
+        if not routing["after"]:
+            del routing["after"]
     return routing
 
 

@@ -9,6 +9,10 @@ MODULES = {
 
 NAMES = {
     "motes.flashing": {"Board": ":ProgrammingBoard"},
+    "notify.dispatch": {
+        "FIRST_DIGEST_AFTER": "notify.digest_times:",
+        "WITH_OVERHEATING": "notify.routes:",
+    },
     "pipeline.clock_steps": {"PipelineClock.call_witnesses": "expect_outage_evidence"},
     "pipeline.committing": {"Committer": "compat.pipeline_stages:"},
     "pipeline.late": {"without_known": "compat.pipeline_stages:"},

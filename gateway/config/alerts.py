@@ -34,6 +34,8 @@ class Route(SettingsTable):
     quiet_hours: Hours = None
     zones: Annotated[tuple[Label, ...], BeforeValidator(as_list)] = ()
     digest: bool = True
+    # How long an urgent incident must go unacknowledged before these targets are told.
+    after: Annotated[Interval, BeforeValidator(lambda value: value or False)] = None
 
 
 class AlertSettings(SettingsTable):

@@ -4,6 +4,7 @@
 from gateway.detect import finding_statements
 from gateway.incidents import (
     batch_statements,
+    delivery_statements,
     gateway_statements,
     heat_statements,
     monitor_statements,
@@ -12,6 +13,7 @@ from gateway.incidents import (
 
 __all__ = [
     "batch_statements",
+    "delivery_statements",
     "finding_statements",
     "gateway_statements",
     "heat_statements",

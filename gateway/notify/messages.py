@@ -1,5 +1,6 @@
 """What a message says about an incident."""
 
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
@@ -13,16 +14,24 @@ from gateway.sensors.units import TemperatureUnit
 
 RECOVERY = "recovery"
 DIGEST = "digest"
+TAKEN = "taken"
 URGENT = "Urgent. "
 
 
 class Notice(NamedTuple):
     incident_id: int | None
     created: float
-    # A severity, RECOVERY or DIGEST.
+    # A severity, RECOVERY, DIGEST or TAKEN.
     tone: str
     title: str
     body: str
+
+
+class FailoverReason(NamedTuple):
+    """Why a message is passed on to other targets."""
+
+    target: str
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -56,15 +65,31 @@ class MessageRenderer:
     def recovery(self, incident: Incident, time: float, *, measured: bool = True) -> Notice:
         body = self._linked(self.with_reference(incident.ending or "", incident, time), incident)
         state = "back to normal" if measured else "incident closed"
-        return Notice(incident.id, time, RECOVERY, f"{self._place(incident)}: {state}", body)
+        return Notice(incident.id, time, RECOVERY, f"{self.place(incident)}: {state}", body)
 
     def came_and_went(self, incident: Incident, time: float) -> Notice:
         """For a fault that was over before it could be sent."""
-        title = f"{self._place(incident)}: {incident.headline}, now over"
+        title = f"{self.place(incident)}: {incident.headline}, now over"
         fault = self.with_reference(incident.summary, incident, incident.opened)
         return Notice(
             incident.id, time, RECOVERY, title, f"{fault} {self.recovery(incident, time).body}"
         )
+
+    def taken(self, incident: Incident, now: float, who: str) -> Notice:
+        title = f"{self.place(incident)}: {incident.headline}, acknowledged"
+        body = (
+            f"Acknowledged by {who}. It is still open, and you will hear if it gets worse. "
+            f"({self.stamp(now)}, incident {incident.id})"
+        )
+        return Notice(incident.id, now, TAKEN, title, self._linked(body, incident))
+
+    def passed_on(self, notice: Notice, failure: FailoverReason) -> Notice:
+        """The reason follows the advice, and the link stays last."""
+        target, cause = failure
+        link = link_in(notice.body)
+        text = notice.body.removesuffix(link or "").rstrip()
+        reason = f"Passed on to you because it has not reached {target}: {cause.rstrip('.')}."
+        return notice._replace(body=f"{text} {reason} {link or ''}".rstrip())
 
     def stamp(self, time: float) -> str:
         return datetime.fromtimestamp(time, self.zone).strftime("%d %b %H:%M %Z").lstrip("0")
@@ -85,9 +110,15 @@ class MessageRenderer:
 
     def _title(self, incident: Incident, lead: str = "") -> str:
         urgency = URGENT if incident.severity is Severity.CRITICAL else ""
-        return f"{urgency}{lead}{self._place(incident)}: {incident.headline}"
+        return f"{urgency}{lead}{self.place(incident)}: {incident.headline}"
 
-    def _place(self, incident: Incident) -> str:
+    def place(self, incident: Incident) -> str:
         if incident.is_about_its_zone:
             return self.places.of_zone(self.places.labels.zone(incident.zone))
         return "Gateway" if incident.node is None else self.places.of_node(incident.node)
+
+
+def link_in(body: str) -> str | None:
+    """The address of the incident's page, with which a message ends."""
+    link = re.search(r" (https?://\S+/incidents/\d+)$", body)
+    return link[1] if link else None

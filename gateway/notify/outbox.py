@@ -4,16 +4,17 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import structlog
 
 from gateway.detect.verdict import Severity
-from gateway.notify.messages import Notice
+from gateway.notify.messages import TAKEN, Notice
+from gateway.notify.sms import SMS_LENGTH
 from gateway.notify.summaries import combine
-from gateway.notify.targets import Target, recipient_names
+from gateway.notify.targets import DeliveryFailure, Target, recipient_names
 
 log = structlog.get_logger()
 
@@ -25,6 +26,10 @@ REFUSED_AFTER = 5
 SUMMARY_FROM = 5
 # And so do this many that are waiting at once, however fresh.
 STORM = 20
+# A service's Retry-After is honoured up to this.
+LONGEST_RETRY_AFTER = 3600.0
+# Real seconds. A target that has had no time to answer, as after a start, is not yet held up.
+ANSWER_SECONDS = 5.0
 
 
 class MessageState(StrEnum):
@@ -68,6 +73,8 @@ class Outbox:
         self._stop = threading.Event()
         self._senders: list[threading.Thread] = []
         self._started = False
+        # By the monotonic clock, since when each sender has had something to send.
+        self._busy_since: dict[str, float] = {}
         self._already_sent: Counter[tuple[str, str]] = Counter()
         self._already_sent_until = -math.inf
         for message in waiting:
@@ -100,15 +107,24 @@ class Outbox:
             self._start_senders(new)
 
     def post(
-        self, notice: Notice, names: Iterable[str] | None = None, *, backlog: bool = False
+        self,
+        notice: Notice,
+        names: Iterable[str] | None = None,
+        *,
+        backlog: bool = False,
+        short: Callable[[int], str] | None = None,
     ) -> None:
         """Address a notice to these targets, or to all. It is held until `release`.
 
-        A `backlog` notice is late already, and may be summarised with others.
+        A `backlog` notice is late already, and may be summarised with others. `short` words it in
+        so many characters, for a target that has no room for the whole.
         """
-        incident_id, created, tone, title, body = notice
+        incident_id, created, tone, title, whole = notice
         with self._wake:
             for name in self._targets if names is None else names:
+                room = self._targets[name].room if short else math.inf
+                too_long = room <= SMS_LENGTH or len(title) + len(whole) + 2 > room
+                body = short(int(room)) if short and too_long else whole
                 message = Message(self._next_id, incident_id, name, created, tone, title, body)
                 self._next_id += 1
                 if created <= self._already_sent_until and self._already_sent[name, title]:
@@ -161,6 +177,30 @@ class Outbox:
         with self._wake:
             return [message for queue in self._queues.values() for message in queue.values()]
 
+    def urgent(self) -> list[Message]:
+        """Those that are yet to be delivered, released or not."""
+        with self._wake:
+            return [m for m in (*self.waiting(), *self._held) if m.tone == Severity.CRITICAL]
+
+    def failures(self) -> dict[str, str]:
+        """The cause, for each target that has a message waiting after a failed attempt."""
+        return {message.target: message.error for message in self.waiting() if message.error}
+
+    def hold_ups(self) -> dict[str, str]:
+        """As `failures`, with the targets that are slow to answer."""
+        with self._wake:
+            long_ago = time.monotonic() - ANSWER_SECONDS
+            slow = [name for name, since in self._busy_since.items() if since <= long_ago]
+            return dict.fromkeys(slow, "it is slow to answer") | self.failures()
+
+    def send_waiting(self) -> None:
+        """In place of `start`: try each target now, on this thread, until it fails or has all."""
+        for name, queue in self._queues.items():
+            while queue:
+                failures = sum(message.attempts for message in queue.values())
+                if self._send_next(self._targets[name], queue, failures):
+                    break
+
     def start(self) -> None:
         self._started = True
         self._start_senders(self._targets.values())
@@ -196,34 +236,51 @@ class Outbox:
         def dismissed() -> bool:
             return self._stop.is_set() or self._queues.get(target.name) is not queue
 
-        def untried_urgent() -> Message | None:
-            urgent = (m for m in queue.values() if m.tone == Severity.CRITICAL and not m.attempts)
-            return next(urgent, None)
-
         failures = 0
         while True:
             with self._wake:
+                if not queue:
+                    self._busy_since.pop(target.name, None)
                 self._wake.wait_for(lambda: queue or dismissed())
                 if dismissed():
                     return
-                waiting, urgent = list(queue.values()), untried_urgent()
-                held_up = failures or len(queue) >= STORM
-                late = len(queue) if held_up else len(self._backlog & queue.keys())
-            single = [_choose(waiting, failures)]
-            error = self._send(target, queue, waiting if late >= SUMMARY_FROM else single)
-            # It may be the summary that is refused, for one of its parts.
-            refused = urgent or (failures >= REFUSED_AFTER and failures % 2)
-            if error and late >= SUMMARY_FROM and refused:
-                error = self._send(target, queue, single)
+                self._busy_since.setdefault(target.name, time.monotonic())
+            error = self._send_next(target, queue, failures)
             failures = failures + 1 if error else 0
             if error:
-                pause = min(FIRST_RETRY * 2 ** min(failures - 1, 20), SLOWEST_RETRY)
+                asked = min(_retry_after(error), LONGEST_RETRY_AFTER)
+                pause = max(min(FIRST_RETRY * 2 ** min(failures - 1, 20), SLOWEST_RETRY), asked)
                 log.warning("message not sent", target=target.name, why=error, retry_seconds=pause)
-                self._stop.wait(min(pause, FIRST_RETRY))
+                # A new urgent message cuts short our own pause, but not the service's.
+                least = max(min(pause, FIRST_RETRY), asked)
                 with self._wake:
+                    self._wake.wait_for(dismissed, least)
                     self._wake.wait_for(
-                        lambda: untried_urgent() or dismissed(), pause - FIRST_RETRY
+                        lambda: _has_untried_urgent(queue) or dismissed(), pause - least
                     )
+
+    def _send_next(self, target: Target, queue: dict[int, Message], failures: int) -> str | None:
+        with self._wake:
+            waiting, urgent = list(queue.values()), _has_untried_urgent(queue)
+            held_up = failures or len(queue) >= STORM
+            late = len(queue) if held_up else len(self._backlog & queue.keys())
+        single = [_choose(waiting, failures)]
+        alarms = [message for message in waiting if message.tone == Severity.CRITICAL]
+        if late >= SUMMARY_FROM and alarms and target.room <= SMS_LENGTH:
+            # A summary in one SMS would lose the advice. The newest on an incident says it all.
+            latest = {m.incident_id: m for m in waiting if m.tone != TAKEN}
+            alarms = [message for message in alarms if latest[message.incident_id] is message]
+            if alarms:
+                first = min(
+                    alarms, key=lambda m: (m.attempts, m.incident_id not in self.overheating)
+                )
+                return self._send(target, queue, [first])
+        error = self._send(target, queue, waiting if late >= SUMMARY_FROM else single)
+        # It may be the summary that is refused, for one of its parts.
+        refused = urgent or (failures >= REFUSED_AFTER and failures % 2)
+        if error and late >= SUMMARY_FROM and refused and not _retry_after(error):
+            error = self._send(target, queue, single)
+        return error
 
     def _send(self, target: Target, queue: dict[int, Message], batch: list[Message]) -> str | None:
         notices = [message.notice() for message in batch]
@@ -248,13 +305,23 @@ class Outbox:
 
     def _drop_overtaken(self, queue: dict[int, Message], sent: Message) -> None:
         """After an escalation, an earlier message about its incident would read as a relief."""
-        for old in list(queue.values()) if sent.incident_id is not None else ():
+        if sent.incident_id is None or sent.tone == TAKEN:
+            return
+        for old in list(queue.values()):
             if old.incident_id == sent.incident_id and old.id < sent.id:
                 why = "a later message about its incident was sent"
                 self._changed[old.id] = replace(
                     queue.pop(old.id), state=MessageState.ABANDONED, error=why
                 )
                 self._backlog.discard(old.id)
+
+
+def _has_untried_urgent(queue: dict[int, Message]) -> bool:
+    return any(m.tone == Severity.CRITICAL and not m.attempts for m in queue.values())
+
+
+def _retry_after(error: str) -> float:
+    return error.retry_after if isinstance(error, DeliveryFailure) else 0.0
 
 
 def _choose(queue: list[Message], failures: int) -> Message:

@@ -1,13 +1,19 @@
 """Who hears of what, and when."""
 
 from collections.abc import Iterable, Mapping
-from datetime import time
+from dataclasses import dataclass, field
+from datetime import datetime, time
 from typing import NamedTuple
 
 from gateway.config.alerts import AlertSettings
 from gateway.config.hours import QuietHours
-from gateway.detect.verdict import Severity
+from gateway.detect.verdict import Kind, Severity
+from gateway.incidents.book import Incident
+from gateway.notify.messages import MessageRenderer
 from gateway.notify.targets import recipient_names
+
+# Ends the scope of a snooze that was asked to cover overheating too.
+WITH_OVERHEATING = "+overheating"
 
 
 class RoutingRule(NamedTuple):
@@ -16,6 +22,7 @@ class RoutingRule(NamedTuple):
     zones: tuple[str, ...] = ()
     quiet: QuietHours | None = None
     digest: bool = False
+    after: float = 0.0
 
     def covers(self, zone: str | None) -> bool:
         named = (own.casefold() for own in self.zones)
@@ -36,9 +43,80 @@ def rules_for(targets: Iterable[str], alerts: AlertSettings) -> Mapping[str, lis
     for route in alerts.routes:
         quiet = route.quiet_hours if "quiet_hours" in route.model_fields_set else general.quiet
         rule = RoutingRule(
-            route.minimum_severity or general.minimum, route.zones, quiet, route.digest
+            route.minimum_severity or general.minimum,
+            route.zones,
+            quiet,
+            route.digest,
+            route.after or 0.0,
         )
         for url in route.notify:
             for name in recipient_names(url.get_secret_value()):
                 rules.setdefault(name, []).append(rule)
     return {name: rules.get(name, [general]) for name in targets}
+
+
+@dataclass
+class Router:
+    """Applies the targets' rules and the snoozes to incidents."""
+
+    rules: Mapping[str, list[RoutingRule]]
+    renderer: MessageRenderer
+    # When each ends, by its scope and subject.
+    snoozes: dict[tuple[str, str | None], float] = field(default_factory=dict)
+
+    def zone_of(self, incident: Incident) -> str | None:
+        """Its name today, which is how routes and snoozes know it."""
+        places = self.renderer.places
+        if incident.node is None or incident.is_about_its_zone:
+            return places.labels.zone(incident.zone)
+        return places.zones.get(incident.node)
+
+    def wanting(self, incident: Incident) -> list[str]:
+        names = [name for name in self.rules if self._rules_wanting(name, incident)]
+        # A pile that no route covers must not burn unannounced.
+        danger = incident.is_overheating and incident.severity is Severity.CRITICAL
+        return list(self.rules) if danger and not names else names
+
+    def waits(self, incident: Incident, names: Iterable[str]) -> dict[str, float]:
+        """How long each of these targets waits before it is told that this is urgent."""
+        waits = {name: min(r.after for r in self._rules_of(name, incident)) for name in names}
+        # Nobody would acknowledge a fire of which nobody has been told.
+        first = min(waits.values(), default=0.0) if incident.is_overheating else 0.0
+        return {name: wait if wait > first else 0.0 for name, wait in waits.items()}
+
+    def is_snoozed(self, incident: Incident, now: float) -> bool:
+        subjects = [("node", incident.node), ("zone", self.zone_of(incident))]
+        if incident.is_overheating:
+            scope, subject = subjects[incident.zone is not None]
+            subjects = [(scope + WITH_OVERHEATING, subject)]
+        return any(self.snoozes.get(subject, now) > now for subject in subjects)
+
+    def is_quiet(self, name: str, incident: Incident, now: float) -> bool:
+        if incident.severity is Severity.CRITICAL or incident.is_overheating:
+            return False
+        moment = datetime.fromtimestamp(now, self.renderer.zone).time()
+        return all(rule.is_quiet(moment) for rule in self._rules_of(name, incident))
+
+    def digest_covers(self, name: str, zone: str | None, whole_farm: bool = False) -> bool:
+        return any(rule.digest and (whole_farm or rule.covers(zone)) for rule in self.rules[name])
+
+    def in_digest(self, name: str, incident: Incident) -> bool:
+        covered = self.digest_covers(name, self.zone_of(incident), _is_whole_farm(incident))
+        return covered and incident.severity is not Severity.INFO
+
+    def _rules_of(self, name: str, incident: Incident) -> list[RoutingRule]:
+        return self._rules_wanting(name, incident) or self.rules[name]
+
+    def _rules_wanting(self, name: str, incident: Incident) -> list[RoutingRule]:
+        zone, whole_farm = self.zone_of(incident), _is_whole_farm(incident)
+        severity = Severity.WARNING if is_batch_news(incident) else incident.severity
+        return [rule for rule in self.rules[name] if rule.wants(severity, zone, whole_farm)]
+
+
+def is_batch_news(incident: Incident) -> bool:
+    """It needs no mending, but is sent like a warning."""
+    return incident.kind is Kind.BATCH and incident.severity is Severity.INFO
+
+
+def _is_whole_farm(incident: Incident) -> bool:
+    return incident.node is None and incident.zone is None

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 from gateway.clock.times import DAY
 from gateway.detect.verdict import Kind, Severity
 from gateway.incidents.book import Incident
-from gateway.notify.messages import DIGEST, RECOVERY, URGENT, MessageRenderer, Notice
+from gateway.notify.messages import DIGEST, RECOVERY, TAKEN, URGENT, MessageRenderer, Notice
 from gateway.notify.shortening import shorten
 
 # Characters. Telegram and ntfy take about 4,000.
@@ -36,13 +36,14 @@ def combine(backlog: Sequence[Notice], overheating: Container[int | None]) -> No
     stories: dict[object, list[Notice]] = {}
     for notice in backlog:
         key = notice.incident_id or (DIGEST if notice.tone == DIGEST else notice)
-        stories.setdefault(key, []).append(notice)
+        # Word of who took an incident must not hide what the incident is.
+        stories.setdefault(notice if notice.tone == TAKEN else key, []).append(notice)
     newest = [story[-1] for story in stories.values()]
     critical = [notice for notice in newest if notice.tone == Severity.CRITICAL]
     critical.sort(key=lambda notice: notice.incident_id not in overheating)
     pressing = critical + [notice for notice in newest if notice.tone == Severity.WARNING]
     over = [_whole(story) for story in stories.values() if story[-1].tone == RECOVERY]
-    others = [notice.body for notice in newest if notice.tone in (Severity.INFO, DIGEST)]
+    others = [notice.body for notice in newest if notice.tone in (Severity.INFO, DIGEST, TAKEN)]
     lines = [
         *(f"Open: {notice.body}" for notice in pressing),
         *(f"Over: {text}" for text in over),

@@ -2,15 +2,16 @@
 
 import hashlib
 import logging
+import math
 import re
 from copy import copy
 from functools import lru_cache
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import parse_qsl, quote, unquote
 
 from gateway.detect.verdict import Severity
 from gateway.errors import MotewatchError
-from gateway.notify.messages import DIGEST, RECOVERY, URGENT
+from gateway.notify.messages import DIGEST, RECOVERY, TAKEN, URGENT, link_in
 from gateway.notify.shortening import shorten
 
 SEND_SECONDS = 60
@@ -23,7 +24,17 @@ _APPRISE_TYPES: dict[str, str] = {
     Severity.CRITICAL: "failure",
     RECOVERY: "success",
     DIGEST: "info",
+    TAKEN: "info",
 }
+# Their values say how to send, and are common words that a cause may need.
+_PLAIN_KEYS = {"mode", "auth", "format", "overflow", "priority", "verify", "image", "method"}
+
+
+class DeliveryFailure(str):
+    """Why a message was not delivered."""
+
+    # The seconds for which the service asked to be left alone.
+    retry_after = 0.0
 
 
 def name_of(url: str) -> str:
@@ -61,15 +72,29 @@ def _recipients_of(url: str) -> tuple[tuple[str, Any], ...]:
 
 def _fitted(service: Any, title: str, body: str) -> tuple[str, str]:
     longest = service.body_maxlen
+    shared = service.title_maxlen <= 0 or service.overflow_amalgamate_title
+    if shared and body.startswith(URGENT):
+        # A short wording is its own title.
+        return "", shorten(body, longest)
     if service.title_maxlen > 0:
         title = title[: service.title_maxlen]
-    if service.title_maxlen <= 0 or service.overflow_amalgamate_title:
+    if shared:
         # The title shares the room, and mostly repeats how the body begins.
         title = title[: longest // 2]
         if len(title) + len(body) + 2 > longest:
             body = body.removeprefix(f"{title.removeprefix(URGENT)}. ")
         longest -= len(title) + 2
     return title, shorten(body, longest)
+
+
+def _secrets_in(address: str) -> list[str]:
+    """The longest first, so that no part of one is left when another is blanked out."""
+    path, _, query = address.partition("?")
+    values = [value for key, value in parse_qsl(query) if key not in _PLAIN_KEYS]
+    values += [*re.split(r"[/:@]", path), *(p for p in query.split("&") if "=" not in p)]
+    whole = {form for v in values for form in (v, unquote(v), quote(v, safe=""))}
+    parts = whole | {part for value in whole for part in re.split(r"[/:@?&= ]", value)}
+    return sorted((part for part in parts if len(part) >= 4), key=len, reverse=True)
 
 
 class Target:
@@ -93,8 +118,13 @@ class Target:
             )
         self.name = name_of(url)
         self._url = url
-        parts = {*re.split(r"[/:@?&=]", rest), *re.split(r"[/:@?&=]", unquote(rest))}
-        self._secrets = sorted((part for part in parts if len(part) >= 4), key=len, reverse=True)
+        self._secrets = _secrets_in(rest)
+
+    @property
+    def room(self) -> float:
+        """The characters that one message may have."""
+        service = self._apprise[0]
+        return math.inf if service.overflow_mode == "split" else int(service.body_maxlen)
 
     def recipients(self) -> list["Target"]:
         """One for each recipient that the URL names, so that one refusal troubles no other."""
@@ -109,8 +139,10 @@ class Target:
     def send(self, tone: str, title: str, body: str) -> str | None:
         """Deliver one message, cut to the service's length. Return None, or why it failed."""
         service = self._apprise[0]
+        # With `optional=yes`, Apprise would report a failure as a success.
+        service.optional = False
         if self.name.startswith("ntfy"):
-            self._suit_a_phone(service, tone)
+            self._suit_a_phone(service, tone, link_in(body))
         if service.overflow_mode != "split":
             title, body = _fitted(service, title, body)
         # A webhook's limit is not known until it refuses.
@@ -120,20 +152,41 @@ class Target:
             body = shorten(body, max(len(body) * 3 // 5, _SURELY_SHORT))
         return error
 
-    def _suit_a_phone(self, service: Any, tone: str) -> None:
-        """Unless the URL says otherwise, a fire rings loudly, and no icon is fetched from afar."""
+    def _suit_a_phone(self, service: Any, tone: str, link: str | None) -> None:
+        """Unless the URL says otherwise, a fire rings loudly, a tap opens the incident, and no icon
+        is fetched from afar."""
+        if "click=" not in self._url:
+            service.click = link
         if "priority=" not in self._url:
             service.priority = "max" if tone == Severity.CRITICAL else "default"
         if "image=" not in self._url:
             service.include_image = False
 
     def _notify(self, tone: str, title: str, body: str) -> str | None:
-        with self._apprise.notify(
-            body, title, _APPRISE_TYPES[tone], body_format="text", timeout=SEND_SECONDS
-        ) as result:
+        from gateway.notify.attempts import observed
+
+        kind = _APPRISE_TYPES[tone]
+        with (
+            observed() as attempt,
+            self._apprise.notify(
+                body, title, kind, body_format="text", timeout=SEND_SECONDS
+            ) as result,
+        ):
             if result:
+                # As from a hotspot's sign-in page, or another server at that address.
+                if self.name.startswith("ntfy") and attempt.was_answered_by_a_page():
+                    return "a web page answered in place of ntfy; check the server"
                 return None
-            reason = next((entry.message for entry in result.logs()), "no answer")
+            logged = next((entry.message for entry in result.logs()), "no answer")
+        if (cause := attempt.cause()) is None:
+            cause = self._without_secrets(logged)
+        elif explanation := self._without_secrets(attempt.explanation()):
+            cause += f"; it said: {explanation}"
+        failure = DeliveryFailure(cause[:200])
+        failure.retry_after = attempt.retry_after()
+        return failure
+
+    def _without_secrets(self, text: str) -> str:
         for secret in self._secrets:
-            reason = reason.replace(secret, "…")
-        return " ".join(reason.split())[:200]
+            text = text.replace(secret, "…")
+        return " ".join(text.split())

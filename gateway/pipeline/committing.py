@@ -70,6 +70,7 @@ class ChangeCommitter:
 
     def _collect_incidents(self, changes: Changes) -> bool:
         book, dispatcher = self.monitors.book, self.dispatcher
+        dispatcher.check_targets()
         changed, book.changes = book.changes, []
         for change in changed:
             changes.incidents[change.incident.id] = change.incident

@@ -13,9 +13,10 @@ from gateway.config.farm_history import BEGINNING, Entry, History, Subject
 from gateway.config.places import Places
 from gateway.detect.detector import Farm
 from gateway.monitors.farm import FarmMonitors
-from gateway.notify.dispatch import WITH_OVERHEATING, Dispatcher
+from gateway.notify.dispatch import Dispatcher
 from gateway.notify.messages import MessageRenderer
 from gateway.notify.outbox import Outbox
+from gateway.notify.routes import WITH_OVERHEATING
 from gateway.pipeline.detector_runner import DetectorRunner
 from gateway.pipeline.node_registry import NodeRegistry
 from gateway.pipeline.requests import learn_afresh
@@ -58,6 +59,7 @@ class SettingsSync:
         self._urls = file.alerts.urls()
         self._console: str | None = None
         self._disturbed: list[str] = []
+        self._zones_with_nodes: set[str] = set()
         self._unstored = _Unstored(changes(), [], [])
 
     def reconfigure(self, file: Config) -> None:
@@ -67,6 +69,7 @@ class SettingsSync:
             # First, since it may refuse the file.
             if self._clock:
                 self._follow_targets(file, config)
+                self._dispatcher.targets.names = targeting.names_of_recipients(connection)
             past, config = self._read_history(connection, config)
             self._place(config, past)
             self.load(connection)
@@ -111,6 +114,9 @@ class SettingsSync:
             b.zone: b.rule.ceiling for b in running if b.rule.ceiling
         }
         if self._clock:
+            self._dispatcher.targets.zones_in_use = self._zones_with_nodes | {
+                b.zone for b in running
+            }
             # The stored snoozes move with the clock only when its step is committed.
             shift = self._changes().shift
             then = self._clock() - shift
@@ -119,12 +125,15 @@ class SettingsSync:
                 snoozes.append((scope + WITH_OVERHEATING, subject, until))
             acknowledged = acknowledgements.acknowledgements(connection, open_only=True)
             self._dispatcher.set_snoozed_and_acknowledged(
-                [(*s[:2], s[2] + shift) for s in snoozes], acknowledged
+                [(*s[:2], s[2] + shift) for s in snoozes],
+                acknowledged,
+                acknowledgements.takers(connection, acknowledged),
             )
 
     def _place(self, config: Config, past: History) -> None:
         """In place, since every monitor holds these."""
         vars(self._places).update(vars(config.places()), history=past)
+        self._zones_with_nodes = {n.zone for n in config.nodes.values() if n.zone and not n.retired}
         self._farm.zones.clear()
         self._farm.zones.update(
             {n: config.labels.zone_id(z) for n, z in self._places.zones.items()}

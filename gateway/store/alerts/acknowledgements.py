@@ -3,6 +3,7 @@
 The functions that change something need a `database.writing()` connection.
 """
 
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from sqlalchemy import (
@@ -21,13 +22,16 @@ from sqlalchemy import (
 from gateway.clock.times import DAY
 from gateway.config import Config
 from gateway.errors import MotewatchError
-from gateway.notify.dispatch import WITH_OVERHEATING
+from gateway.notify.routes import WITH_OVERHEATING
 from gateway.store import schema
+from gateway.store.audit import audit_rows
 from gateway.store.engine.bulk import replace_rows
 from gateway.store.farm.settings import check_node, effective_config, known_zone
 from gateway.store.farm.typed_text import checked_name, checked_text
 from gateway.store.labels import stored_labels, with_zones
 
+# The action in the audit log.
+ACKNOWLEDGE = "incident.acknowledge"
 LONGEST_NOTE = 2000
 LONGEST_SNOOZE = 30 * DAY
 _LARGEST_ID = 2**31 - 1
@@ -86,6 +90,15 @@ def acknowledgements(connection: Connection, *, open_only: bool = False) -> dict
     if open_only:
         query = query.where(incidents.c.closed.is_(None))
     return {row.incident_id: row.time for row in connection.execute(query)}
+
+
+def takers(connection: Connection, incident_ids: Iterable[int]) -> dict[int, str]:
+    """Who last acknowledged each of these, by the audit log."""
+    if not (subjects := {f"incident/{number}": number for number in incident_ids}):
+        return {}
+    query = select(audit_rows.c.subject, audit_rows.c.who).filter_by(action=ACKNOWLEDGE)
+    query = query.where(audit_rows.c.subject.in_(subjects)).order_by(audit_rows.c.id)
+    return {subjects[subject]: who for subject, who in connection.execute(query)}
 
 
 def add_note(connection: Connection, incident_id: int, text: str, now: float) -> Note:

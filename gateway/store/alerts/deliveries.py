@@ -5,6 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection, func, select
 
+from gateway.detect.verdict import Severity
 from gateway.notify.outbox import MessageState
 from gateway.store.schema import outbox
 
@@ -20,6 +21,13 @@ def standing(
     waiting = select(func.count(), func.max(outbox.c.error)).where(own, _WAITING)
     count, error = connection.execute(waiting).one()
     return connection.scalar(sent.order_by(outbox.c.id.desc()).limit(1)), count, error
+
+
+def is_urgent_held_up(connection: Connection) -> bool:
+    """Whether an urgent message waits for a target that is failing."""
+    failing = select(outbox.c.target).where(_WAITING, outbox.c.error.is_not(None))
+    urgent = select(outbox.c.id).where(_WAITING, outbox.c.tone == Severity.CRITICAL)
+    return connection.scalar(urgent.where(outbox.c.target.in_(failing)).limit(1)) is not None
 
 
 def count_failing(connection: Connection) -> int:

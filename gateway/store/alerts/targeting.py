@@ -11,7 +11,7 @@ from sqlalchemy import Connection, delete, insert, update
 
 from gateway.config import Config
 from gateway.errors import MotewatchError
-from gateway.notify.targets import Target, name_of
+from gateway.notify.targets import Target, name_of, recipient_names
 from gateway.store.engine.sqlite import beside
 from gateway.store.farm import settings, targets, typed_text
 from gateway.store.farm.targets import target_rows
@@ -57,6 +57,12 @@ def change(
 def remove(connection: Connection, number: int) -> None:
     connection.execute(delete(target_rows).filter_by(id=number))
     settings.raise_revision(connection)
+
+
+def names_of_recipients(connection: Connection) -> dict[str, str]:
+    """The operator's name for each recipient that the outbox knows by a hash."""
+    own = targets.every(connection)
+    return {part: t.name for t in own for part in recipient_names(t.url.get_secret_value())}
 
 
 def usable(urls: Iterable[str]) -> list[str]:

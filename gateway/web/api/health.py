@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 
 from gateway.integrations.metrics import render_metrics
 from gateway.monitors.silence import BASE_TOPIC
-from gateway.store.alerts import incident_history
+from gateway.store.alerts import deliveries, incident_history
 from gateway.store.database import StoreError
 from gateway.web.api.inputs import App
 from gateway.web.context import AppContext
@@ -33,13 +33,15 @@ def unrecorded_problems(site: AppContext) -> list[str]:
 @router.get("/healthz", responses={503: {"model": Health}})
 @router.head("/healthz", include_in_schema=False)
 def healthz(site: App, response: Response) -> Health:
-    """Whether readings can come in and be stored. It needs no password, so it names nothing."""
+    """Whether readings come in, are stored and raise alarms. Open to all, it names nothing."""
     problems = unrecorded_problems(site)
     try:
         with site.database.reading() as connection:
             lost = incident_history.oldest_first(connection, topic=BASE_TOPIC, closed=None)
             if lost and site.stalled_for:
                 problems.append("the base station is lost")
+            if deliveries.is_urgent_held_up(connection):
+                problems.append("an urgent message cannot be delivered")
     except StoreError:
         problems.append("the database cannot be read")
     response.status_code = 503 if problems else 200

@@ -11,17 +11,20 @@ from pydantic import Field
 
 from gateway.actions import setup as actions
 from gateway.clock.json_time import Moment
+from gateway.clock.times import DAY
 from gateway.config.alerts import Route
 from gateway.detect.verdict import Severity
 from gateway.errors import MotewatchError
 from gateway.notify.targets import Target, name_of, recipient_names
-from gateway.store.alerts import deliveries
+from gateway.store.alerts import deliveries, targeting
 from gateway.store.farm import targets
 from gateway.views.farm import FarmView
 from gateway.web.api.inputs import App, Body, Id, Person
 from gateway.web.target_forms import service_of, url_from
 
 router = APIRouter()
+
+LONGEST_WAIT = 7 * DAY
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class ListedTarget:
     last_sent: Moment | None
     waiting: int
     error: str | None
+    # Seconds for which an urgent incident must go unacknowledged before it is told.
+    after: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -60,9 +65,10 @@ class TargetChange(Body):
     zones: list[str] | None = Field(None, max_length=200)
     digest: bool | None = None
     quiet: bool | None = None
+    after: float | None = Field(None, ge=0, le=LONGEST_WAIT)
 
     def routing(self) -> dict[str, Any]:
-        keys = {"minimum_severity", "digest", "zones", "quiet"}
+        keys = {"minimum_severity", "digest", "zones", "quiet", "after"}
         return self.model_dump(mode="json", include=keys, exclude_none=True)
 
     def address(self) -> str | None:
@@ -107,6 +113,7 @@ def targets_of(farm: FarmView) -> list[ListedTarget]:
             route.digest,
             route.quiet_hours is not None or "quiet_hours" not in route.model_fields_set,
             *deliveries.standing(farm.connection, recipient_names(url)),
+            route.after or 0.0,
         )
         for number, name, url, route in named
     ]
@@ -114,8 +121,7 @@ def targets_of(farm: FarmView) -> list[ListedTarget]:
 
 def names_in_outbox(farm: FarmView) -> dict[str, str]:
     """The operator's name for each recipient that the outbox knows by a hash."""
-    own = targets.every(farm.connection)
-    return {part: t.name for t in own for part in recipient_names(t.url.get_secret_value())}
+    return targeting.names_of_recipients(farm.connection)
 
 
 def alert_times(farm: FarmView) -> AlertTimes:
