@@ -13,16 +13,18 @@ from gateway.clock.times import MINUTE, format_time
 from gateway.config.errors import explain
 from gateway.config.farm_history import BEGINNING
 from gateway.detect.verdict import Kind
-from gateway.errors import MotewatchError
+from gateway.errors import MotewatchError, NotFoundError
 from gateway.sensors.conversions import CONVERSIONS
 from gateway.sensors.inputs import InputSettings
 from gateway.sensors.quantities import quantity_of
+from gateway.sensors.roles import ProbeRole
 from gateway.sensors.trimming import as_a_trim, trimmed
-from gateway.store.farm import calibrations, history, recalibrations, settings
+from gateway.store.farm import calibrations, history, probes, recalibrations, settings, typed_text
 from gateway.store.farm.placing import CLOCK_SLACK
 from gateway.store.readings import series
 from gateway.views.display import Display
 from gateway.views.inputs import ListedInput, one_input
+from gateway.views.roles import with_roles, without_role
 
 # A probe's reading stands for a hand-held one that was taken this near to it.
 NEAR_IN_TIME = 45 * MINUTE
@@ -69,6 +71,34 @@ def set_inputs(
             calibrations.calibrate(farm.connection, farm.author.file, node, given)
         if past:
             _apply(farm, node, list(inputs), past)
+
+
+def confirm_role(
+    farm: ActionContext, node: str | None, channel: str, role: ProbeRole | None
+) -> None:
+    """Say what a probe is in; None takes that back.
+
+    Without a `node`, it is said of every probe of that name that has no role yet.
+    """
+    if node is None:
+        named = ((p.node, p.channel) for p in probes.every(farm.connection) if p.channel == channel)
+        if not (chosen := without_role(farm.config, named)):
+            raise NotFoundError(f"no probe called {channel[:64]!r} is without a role")
+    else:
+        farm.channel_id(node := farm.node(node).id, typed_text.checked_text("a channel", channel))
+        chosen = [(node, channel)]
+    if not (found := with_roles(farm.config, chosen)):
+        raise MotewatchError(f"{channel} is no temperature, so it has no role to confirm")
+    for probe in found:
+        if probe.fixed and role not in (None, ProbeRole.COMPOST):
+            raise MotewatchError(
+                f"{channel} is compost by its name; if it is not, give it another channel"
+            )
+        probes.set_role(farm.connection, probe.node, channel, role)
+        before, after = ({"channel": channel, "role": own} for own in (probe.role, role))
+        farm.log("probe.role", f"node/{probe.node}", before, after)
+    settings.raise_revision(farm.connection)
+    farm.follow_up.awaits_pipeline = True
 
 
 def change_input(

@@ -1,49 +1,21 @@
 """Readings that are entered by hand or posted by a sensor, and notes."""
 
 import json
-import re
-from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from gateway.actions.context import ActionContext, Author
+from gateway.actions.posts import EnteredReading, RefusedReading, SortedPosts, checked_time, is_fire
 from gateway.clock.times import format_time
 from gateway.errors import MotewatchError, NotFoundError
-from gateway.monitors.probe_heat import is_credible
-from gateway.motes.roster import plain_id
 from gateway.pipeline import Pipeline, sample_batches
-from gateway.sensors.quantities import quantity_of
-from gateway.sensors.samples import Reading, Sample
 from gateway.store.alerts.acknowledgements import LONGEST_NOTE
-from gateway.store.changes import POSTED
 from gateway.store.errors import StoreError
 from gateway.store.farm import observations, settings, typed_text
 from gateway.store.farm.observations import Observation
-from gateway.store.farm.placing import CLOCK_SLACK
 from gateway.store.farm.requests import RequestKind
-from gateway.store.readings import nodes, series
-from gateway.views.display import Display
 from gateway.views.farm import FarmView
-
-MOST_CHANNELS = 64
-LONGEST_REMARK = 300
-_CHANNEL = re.compile(r"[a-z][a-z0-9_]{0,63}")
-
-
-class EnteredReading(NamedTuple):
-    node: str | None
-    channel: str
-    # In the stored unit.
-    value: float
-    time: float | None = None
-    # Left out, it is hand-held if it names a zone, or a node that reports in another way.
-    hand_held: bool | None = None
-    zone: str | None = None
-    text: str = ""
-    # Seconds between a sensor's posts.
-    period: float | None = None
 
 
 @dataclass(frozen=True)
@@ -53,26 +25,35 @@ class Receipt:
     hand_held: list[Observation]
     # False: the gateway holds them, and has yet to store or weigh them.
     done: bool
+    refused: list[RefusedReading]
 
 
 def enter_readings(author: Author, posts: Sequence[EnteredReading]) -> Receipt:
-    """If one is refused, none is taken.
+    """Take all that can be used. If none can, raise the first refusal.
 
     It is given the author, and no transaction, since a fire must be told even with a full disk.
     """
     with author.reading() as view:
-        taken, samples = _sort_out(view, posts)
-        dangers = _dangers(view, taken)
+        found = SortedPosts(view, posts)
+        taken, dangers = found.hand_held, _dangers(view, found.hand_held)
 
     def take(pipeline: Pipeline) -> None:
-        for sample, period in samples:
+        for sample, period in found.samples:
             pipeline.ingest(sample_batches.posted([sample], period))
+        pipeline.ingest(sample_batches.refused(found.hot), author.clock())
+        for node, fault in found.senders.items():
+            pipeline.monitors.senders.posted(author.clock(), node, fault)
 
     def raise_unstored(pipeline: Pipeline) -> None:
         for danger in dangers:
             pipeline.ingest(sample_batches.hand_held(**json.loads(danger)), author.clock())
 
-    done = author.pipeline.call(take) if samples else True
+    done = author.pipeline.call(take) if found.samples else True
+    if found.senders and not found.samples:
+        with suppress(StoreError):
+            author.pipeline.call(take)
+    if found.refused and not (found.samples or taken):
+        raise MotewatchError(found.refused[0].error)
     try:
         if taken:
             with author.acting() as farm:
@@ -85,7 +66,8 @@ def enter_readings(author: Author, posts: Sequence[EnteredReading]) -> Receipt:
             with suppress(StoreError):
                 author.pipeline.call(raise_unstored)
         raise
-    return Receipt(sum(len(sample.readings) for sample, _ in samples), taken, done)
+    count = sum(len(sample.readings) for sample, _ in found.samples)
+    return Receipt(count, taken, done, found.refused)
 
 
 def add_farm_note(
@@ -99,7 +81,7 @@ def add_farm_note(
         raise MotewatchError("the note is empty; write something in it")
     node = None if node is None else farm.node(node).id
     zone = None if zone is None else settings.known_zone(farm.config, zone)
-    note = Observation(0, _moment(farm, time), node, zone, None, None, text, farm.clock_time)
+    note = Observation(0, checked_time(farm, time), node, zone, None, None, text, farm.clock_time)
     return _observe(farm, "note.add", note)
 
 
@@ -107,6 +89,11 @@ def withdraw_observation(farm: ActionContext, number: int) -> None:
     if not observations.withdraw(farm.connection, number, farm.clock_time):
         raise NotFoundError("there is no such entry; it may have been withdrawn already")
     farm.log("observation.withdraw", f"observation/{number}")
+    gone = observations.with_id(farm.connection, number)
+    twins = observations.newest_first(farm.connection, gone.time, gone.time + 1)
+    if not any(each.withdrawn is None and each.value == gone.value for each in twins):
+        for danger in _dangers(farm, [gone]):
+            farm.ask(RequestKind.WITHDRAWN, danger)
 
 
 def _observe(farm: ActionContext, action: str, observation: Observation) -> Observation:
@@ -116,90 +103,13 @@ def _observe(farm: ActionContext, action: str, observation: Observation) -> Obse
     return added
 
 
-def _moment(farm: FarmView, time: float | None) -> float:
-    time = farm.clock_time if time is None else time
-    if time > farm.clock_time + CLOCK_SLACK:
-        now = Display(farm.config, farm.now).time(farm.clock_time)
-        raise MotewatchError(f"that time has not come yet; on the farm it is {now}")
-    return time
-
-
-def _node_id(text: str) -> str:
-    if not (node := plain_id(typed_text.checked_name("a node's id", text))).strip("."):
-        raise MotewatchError("name the `node` that took the reading")
-    return node
-
-
-def _by_hand(
-    farm: FarmView, posted: EnteredReading, node: str | None, reading: Reading
-) -> Observation:
-    quantity, show = quantity_of(reading.channel), Display(farm.config, farm.now)
-    # A pile on fire is beyond any probe's range.
-    burning = quantity.name == "compost_temperature" and is_credible(reading.value)
-    if not (burning or quantity.lowest <= reading.value <= quantity.highest):
-        shown = show.value(reading.channel, reading.value)
-        raise MotewatchError(f"{shown} is not a possible {quantity.label}; check the number")
-    zone = None if posted.zone is None else settings.known_zone(farm.config, posted.zone)
-    text = typed_text.checked_text("a remark", posted.text, LONGEST_REMARK)
-    time = _moment(farm, posted.time)
-    return Observation(0, time, node, zone, reading.channel, reading.value, text, farm.clock_time)
-
-
-def _sort_out(
-    farm: FarmView, posts: Sequence[EnteredReading]
-) -> tuple[list[Observation], list[tuple[Sample, float | None]]]:
-    formats = nodes.formats(farm.connection)
-    taken, periods = [], {}
-    rows: dict[tuple[float, str], dict[str, Reading]] = defaultdict(dict)
-    for posted in posts:
-        if not _CHANNEL.fullmatch(posted.channel):
-            raise MotewatchError(
-                "a channel has up to 64 lower-case letters, digits and underscores, "
-                "as in compost_temperature"
-            )
-        node = None if posted.node is None and posted.zone else _node_id(posted.node or "")
-        reading = Reading(posted.channel, posted.value)
-        is_sensor = node is not None and formats.get(node, POSTED) == POSTED and not posted.zone
-        if posted.hand_held or (posted.hand_held is None and not is_sensor):
-            taken.append(_by_hand(farm, posted, node, reading))
-        elif node is None or not is_sensor or posted.text:
-            raise MotewatchError(
-                "a sensor posts under a node id of its own, with no `zone` or `text`; "
-                "put it in a zone on its page"
-            )
-        else:
-            row = rows[_moment(farm, posted.time), node]
-            if row.setdefault(reading.channel, reading) != reading:
-                raise MotewatchError(
-                    f"node {node} has two values of {reading.channel} for one time; "
-                    "give each its own `time`"
-                )
-            periods[node] = posted.period
-    samples = [Sample(*key, tuple(row.values())) for key, row in sorted(rows.items())]
-    _check_room(farm, samples, set(formats))
-    return taken, [(sample, periods[sample.node]) for sample in samples]
-
-
-def _check_room(farm: FarmView, samples: list[Sample], known: set[str]) -> None:
-    channels: dict[str, set[str]] = defaultdict(set)
-    for sample in samples:
-        channels[sample.node].update(reading.channel for reading in sample.readings)
-    if channels.keys() - known and len(known | channels.keys()) > farm.config.max_nodes:
-        raise MotewatchError(f"there may be {farm.config.max_nodes} nodes at most; see max_nodes")
-    for node, names in channels.items():
-        names.update(name for _, name in series.channel_ids(farm.connection, node))
-        if len(names) > MOST_CHANNELS:
-            raise MotewatchError(f"a node may post {MOST_CHANNELS} channels at most")
-
-
 def _dangers(farm: FarmView, taken: list[Observation]) -> list[str]:
-    """As requests for the overheating watch, which knows which channels are a pile's."""
-    hot = [o for o in taken if o.value is not None and o.value > farm.config.compost.overheating]
+    """As requests for the overheating watch."""
     return [
         json.dumps(
             {"zone": each.zone_in(farm.history)}
             | {key: getattr(each, key) for key in ("node", "channel", "time", "value")}
         )
-        for each in hot
-        if "compost" in (each.channel or "") or farm.config.compost.follows(each.channel or "")
+        for each in taken
+        if each.channel and each.value and is_fire(farm, each.node, each.channel, each.value)
     ]

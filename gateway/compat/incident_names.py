@@ -11,6 +11,8 @@ NAMES: dict[str, dict[str, str]] = {
     "monitors.limits": {"LimitMonitor.minds": "could_alert"},
     "monitors.overheating": {
         "OverheatingMonitor.minds": "could_alert",
+        "AnnouncedHeat": "monitors.announced_heat:",
+        "REVISED_BY": "monitors.hot_piles:",
         "WORSE_BY": "monitors.announced_heat:",
         "SAME_DOUBT": "monitors.announced_heat:SAME_LOSS",
     },

@@ -14,6 +14,7 @@ from gateway.compost.record import LONGEST_BATCH, as_json, work_out
 from gateway.compost.turnings import SAME_TURNING
 from gateway.config import Config, load_config
 from gateway.config.compost import Rule
+from gateway.config.roles import ProbeRoles
 from gateway.errors import MotewatchError
 from gateway.store.farm import batches, history, settings, typed_text
 from gateway.store.farm import probes as stored_probes
@@ -24,10 +25,14 @@ LONGEST_REASON = 300
 
 
 def probes_by_zone(connection: Connection, config: Config) -> dict[str, list[ProbeChannel]]:
-    zones = config.places().zones
+    zones, roles = config.places().zones, ProbeRoles(config.compost, config.labels)
     found: dict[str, list[ProbeChannel]] = {}
     for node, channel in _in_use(connection, math.inf):
-        if config.compost.follows(channel) and node in zones and not config.nodes[node].retired:
+        if (
+            node in zones
+            and roles.counts_for_batches(node, channel)
+            and not config.nodes[node].retired
+        ):
             found.setdefault(zones[node], []).append(ProbeChannel(node, channel))
     return {zone: sorted(found[zone], key=lambda p: (len(p.node), p)) for zone in sorted(found)}
 
@@ -39,10 +44,8 @@ def draft_batch(
     zones = probes_by_zone(connection, config)
     stays = history.following(connection, config).stays_in(zone)
     nodes = {stay.node for stay in stays if stay.until > started}
-    known = _in_use(connection, started)
-    probes = {
-        probe for probe in known if probe.node in nodes and config.compost.follows(probe.channel)
-    }
+    known, roles = _in_use(connection, started), ProbeRoles(config.compost, config.labels)
+    probes = {probe for probe in known if probe.node in nodes and roles.counts_for_batches(*probe)}
     probes.update(zones.get(zone, ()))
     if not probes:
         mend = f"choose from {', '.join(zones)}" if zones else "put the pile's nodes in a zone"

@@ -7,6 +7,7 @@ from pydantic import Field, FiniteFloat, model_validator
 from gateway.clock.times import DAY, HOUR
 from gateway.config.fields import Duration, SettingsTable
 from gateway.errors import MotewatchError
+from gateway.sensors.roles import ProbeRole
 
 # 170 °F, as in 7 CFR 205.203. Rounded to 77 °C, it would pass what that rule does not.
 USUAL_CEILING = 76.666666
@@ -47,6 +48,8 @@ class CompostSettings(SettingsTable):
     # Above this, any compost probe raises an urgent alarm, and no batch counts the time.
     overheating: FiniteFloat = Field(80.0, gt=0)
     rules: dict[str, Rule] = Field(default_factory=dict)
+    # By "NODE/CHANNEL", or by a channel for every node.
+    roles: dict[str, ProbeRole] = Field(default_factory=dict)
 
     def follows(self, channel: str) -> bool:
         return channel == self.channel or channel.startswith(f"{self.channel}_")

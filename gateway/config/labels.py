@@ -10,6 +10,8 @@ from functools import cached_property
 from itertools import count
 from typing import overload
 
+from gateway.sensors.roles import ProbeRole
+
 # No channel's name has it, and a key that ends in it still tells the probe's role.
 _NUMBERED = "_#"
 
@@ -20,6 +22,8 @@ class Labels:
     zones: Mapping[str, str] = field(default_factory=dict)
     # By node and key, the channel of each probe whose key is not its channel's name.
     probes: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    # By node and key, the roles that people have confirmed.
+    roles: Mapping[str, Mapping[str, ProbeRole]] = field(default_factory=dict)
 
     @overload
     def zone(self, zone_id: str) -> str: ...

@@ -12,6 +12,11 @@ SINCE_THEN = Template("heat.since", "{late} It is now {value}{trend}.")
 BY_HAND = Template(
     "heat.by_hand", "A hand-held thermometer read {peak}. Nothing shows that the spot has cooled."
 )
+BY_HAND_EARLIER = Template(
+    "heat.by_hand.earlier",
+    "A hand-held thermometer read {peak}, {ago} ago. Nothing shows that the spot has cooled.",
+)
+PRESUMED = Template("heat.presumed", "It is not set up as compost, but it may be a pile.")
 SEVERAL = Template("heat.several", "{count} probes are affected.")
 
 NO_TREND = Template("heat.trend.unknown", ", with no trend known yet")
@@ -27,6 +32,7 @@ LOST = {
     for reason, how in {
         "silent": "has fallen silent",
         "range": "now gives impossible readings",
+        "pinned": "has stopped dead there, as a probe does at the end of its range",
         "fell": "has dropped too fast for a pile, or may be out of it",
         "moved": "has been taken out of the pile",
         "calibrated": "reads cool only by its new calibration",
@@ -44,6 +50,9 @@ DANGER = Template(
 PUT_IT_BACK = Template(
     "heat.put_back", "Put it back, or say in the console that you have checked the pile."
 )
+MEASURE_AGAIN = Template(
+    "heat.measure_again", "Measure it again, and say in the console that you have checked the pile."
+)
 
 COOLED = Template(
     "heat.over",
@@ -52,5 +61,7 @@ COOLED = Template(
 CLOSED_BY_HAND = Template(
     "heat.dismissed", "Closed by hand. No reading showed that the pile had cooled."
 )
+WITHDRAWN = Template("heat.withdrawn", "The hand-held reading that raised it has been withdrawn.")
+NO_PILE = Template("heat.no_pile", "Somebody has confirmed that the probe is not in a pile.")
 MERGED = Template("heat.merged", "It goes on as an incident of {pile}.")
 STILL_HOT = Template("heat.still", "{ending} The pile is still overheating: see incident {number}.")

@@ -117,3 +117,15 @@ FLOOD = Template(
 FLOOD_OVER = Template("flood.over", "The flood of new node ids has stopped.")
 CLOCK_STEPPED = Template("clock.stepped", "{step}")
 CLOCK_FOLLOWED = Template("clock.over", "Detection carries on.")
+
+UNNAMED_SENDER = Template("sender.unnamed", "A sender")
+POSTS_REFUSED = Template(
+    "sender.refused",
+    "{sender}: readings that it posts are refused ({why}), so nothing records them. Check the "
+    "sender and its probes.",
+)
+POSTS_MISDATED = Template(
+    "sender.misdated", "{sender}: its readings are dated {by} {way}. Set the sender's clock."
+)
+POSTS_TAKEN = Template("sender.over", "{sender}: its readings are in order again.")
+POSTS_ENDED = Template("sender.gone", "No faulty reading has been posted for a day.")

@@ -4,11 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from gateway.clock.times import HOUR
+from gateway.clock.times import HOUR, MINUTE
 from gateway.monitors.probe_heat import Alarm, ProbeHeat
 
 # Everybody is told again when the pile is this much hotter, even if they have acknowledged.
-WORSE_BY = 20.0
+WORSE_BY = 10.0
+# Probes that pass the level one after another are news only this often.
+SAME_SPREAD = 30 * MINUTE
 # A probe that comes and goes is news only this often.
 SAME_LOSS = 6 * HOUR
 
@@ -23,6 +25,10 @@ class AnnouncedHeat:
     doubts: dict[str, float] = field(default_factory=dict)
     # When a reading last showed heat above the level.
     burning: float | None = None
+    # How many probes are known to have passed the level, when the first did, and the last spread.
+    spots: int = 0
+    first_passed: float = -math.inf
+    spread: float = -math.inf
 
     def worsens(
         self,
@@ -33,8 +39,18 @@ class AnnouncedHeat:
     ) -> bool:
         """Take the pile as it is now. `hot` has just shown heat above the level."""
         peak = max(alarm.peak for _, alarm in probes)
+        # It falls when a reading is withdrawn.
+        self.peak = min(self.peak, peak)
         if worse := peak >= self.peak + WORSE_BY or self.peak <= fire < peak:
             self.peak = peak
+        spots = sum(alarm.passed for _, alarm in probes)
+        if not self.spots:
+            self.first_passed = now
+        spreads = spots > self.spots and now != self.first_passed
+        if spreads and abs(now - self.spread) >= SAME_SPREAD:
+            worse, self.spread = True, now
+        if worse or not spreads:
+            self.spots = spots
         lost = {f"{p.node}/{alarm.doubt}" for p, alarm in probes if alarm.doubt and alarm.is_grave}
         worse |= any(abs(now - self.doubts.get(loss, -math.inf)) > SAME_LOSS for loss in lost)
         self.doubts.update(dict.fromkeys(lost, now))
@@ -47,4 +63,5 @@ class AnnouncedHeat:
 
     def shift(self, seconds: float) -> None:
         self.doubts = {loss: time + seconds for loss, time in self.doubts.items()}
+        self.spread += seconds
         self.burning = self.burning and self.burning + seconds

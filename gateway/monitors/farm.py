@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from operator import attrgetter
+from typing import TypeVar
 
 from gateway.clock.steady import SMALLEST_STEP, ClockStep
 from gateway.config.alerts import AlertSettings, BatterySettings, Limit
 from gateway.config.places import Places
 from gateway.detect.screening import is_possible
 from gateway.detect.statements import Sentence
-from gateway.detect.verdict import EVENTS, Finding, Flag, Kind, Severity, Verdict
+from gateway.detect.verdict import EVENTS, UNKNOWN, Finding, Flag, Kind, Severity, Verdict
 from gateway.incidents import monitor_statements as say
 from gateway.incidents.book import OVERHEATING, IncidentBook
 from gateway.monitors.babble import BabbleMonitor
@@ -18,17 +19,22 @@ from gateway.monitors.batteries import BatteryMonitor, BatteryState
 from gateway.monitors.events import EventMonitor, EventState
 from gateway.monitors.failures import FailureMonitor
 from gateway.monitors.floods import FloodMonitor
+from gateway.monitors.hot_piles import OverheatingState
 from gateway.monitors.limits import LimitMonitor, LimitState
 from gateway.monitors.links import LinkMonitor, LinkState
 from gateway.monitors.motes import MoteMonitor
-from gateway.monitors.overheating import OverheatingMonitor, OverheatingState
+from gateway.monitors.overheating import OverheatingMonitor
 from gateway.monitors.probe_faults import ProbeFaultMonitor, ProbeState
+from gateway.monitors.probe_heat import AIR
+from gateway.monitors.senders import SenderMonitor
 from gateway.monitors.silence import SilenceMonitor, SilenceState
 from gateway.sensors.quantities import BATTERY
+from gateway.sensors.roles import ProbeRole
 from gateway.sensors.samples import Reading, Sample, SampleBlock
 
+_Judged = TypeVar("_Judged", Verdict, Verdict | None)
 _CLOCK_TOPIC = "gateway/clock"
-_RANGE = Kind.RANGE
+_RANGE, _OTHER = Kind.RANGE, ProbeRole.OTHER
 
 
 @dataclass(slots=True)
@@ -69,6 +75,7 @@ class FarmMonitors:
         self.babble = BabbleMonitor(book, places)
         self.floods = FloodMonitor(book)
         self.failures = FailureMonitor(book)
+        self.senders = SenderMonitor(book, places)
 
     def reconfigure(
         self, alerts: AlertSettings, battery: BatterySettings, limits: Sequence[Limit]
@@ -80,6 +87,7 @@ class FarmMonitors:
     def advance(self, now: float) -> None:
         self.overheating.advance(now)
         self.silence.advance(now)
+        self.senders.advance(now)
         self.advance_history(now)
 
     def advance_history(self, now: float) -> None:
@@ -92,7 +100,7 @@ class FarmMonitors:
     def follow_step(self, step: ClockStep) -> None:
         """Move every remembered time with the clock, so that nothing falls due early or late."""
         timed = (self.probes, self.events, self.batteries, self.silence, self.babble, self.floods)
-        for monitor in (self.book, *timed, self.failures, self.overheating):
+        for monitor in (self.book, *timed, self.failures, self.overheating, self.senders):
             monitor.shift(step.shift)
         now = step.stepped_to
         if not step.running or now - step.stepped_from - step.shift >= SMALLEST_STEP:
@@ -105,11 +113,24 @@ class FarmMonitors:
     def check_danger(self, now: float, sample: Sample, verdicts: Sequence[Verdict | None]) -> None:
         """For every node, even one that is retired or a stranger."""
         time, node, readings = sample
-        monitor = self.overheating
+        roles = self.overheating.roles[node]
         for reading, verdict in zip(readings, verdicts, strict=True):
-            if monitor.is_compost(node, reading.channel):
-                check = monitor.check if verdict else monitor.check_late
-                check(now, node, reading.channel, time, reading.value)
+            if roles[reading.channel] is not _OTHER:
+                low = reading.value >= AIR and self.batteries.failing_volts(node) is not None
+                self.overheating.review(now, node, time, reading, not verdict, low)
+
+    def allow_pile_heat(self, sample: Sample, verdicts: Sequence[_Judged]) -> Sequence[_Judged]:
+        """Screening knows a probe only by its name, which may say soil or air."""
+        for verdict in verdicts:
+            if verdict and verdict.kind is _RANGE:
+                break
+        else:
+            return verdicts
+        is_heat = self.overheating.is_pile_heat
+        return [
+            UNKNOWN if own and own.kind is _RANGE and is_heat(sample.node, reading) else own
+            for reading, own in zip(sample.readings, verdicts, strict=True)
+        ]
 
     def could_alert(self, node: str, time: float, reading: Reading) -> bool:
         """Whether a late reading could raise an incident."""
@@ -151,7 +172,7 @@ class FarmMonitors:
         return (
             not self.state.probes.troubles.get(block.node)
             and all(channel in unlimited and channel != BATTERY for channel in channels)
-            and not any(self.overheating.is_compost(block.node, channel) for channel in channels)
+            and all(self.overheating.is_indifferent(block.node, own) for own in block.columns)
             and not any(map(attrgetter("finding"), chain.from_iterable(judged)))
         )
 

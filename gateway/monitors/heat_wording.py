@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import partial
 
+from gateway.clock.times import HOUR
 from gateway.config.places import Places
 from gateway.detect.statements import Difference, Duration, Measured
 from gateway.incidents import heat_statements as say
@@ -25,8 +26,12 @@ def describe(probes: Sequence[Alarmed], places: Places, fire: float, now: float)
     parts = [_state(*each, places, now) for each in named]
     if len(probes) > 1:
         parts.append(say.SEVERAL(count=len(probes)))
+    if all(each.presumed for each, _ in probes):
+        parts.append(say.PRESUMED())
     value = alarm.peak if alarm.late else probe.fresh.value
-    if any((own.doubt and own.is_grave) or own.peak > fire for _, own in probes):
+    if alarm.is_history:
+        advice = say.MEASURE_AGAIN()
+    elif any((own.doubt and own.is_grave) or own.peak > fire for _, own in probes):
         advice = say.DANGER()
     elif alarm.doubt:
         advice = say.PUT_IT_BACK()
@@ -61,6 +66,8 @@ def _name(probe: ProbeHeat, places: Places) -> str:
 def _state(probe: ProbeHeat, alarm: Alarm, places: Places, now: float) -> str:
     name, peak = _name(probe, places), _degrees(alarm.peak, alarm.level)
     if alarm.doubt is ProbeLossReason.BY_HAND:
+        if (age := now - alarm.peak_time) >= HOUR:
+            return say.BY_HAND_EARLIER(peak=peak, ago=Duration(age))
         return say.BY_HAND(peak=peak)
     if alarm.doubt:
         return say.LOST[alarm.doubt](probe=name, peak=peak)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from enum import StrEnum
+from itertools import pairwise
 from statistics import median
 
 from gateway.clock.times import DAY, HOUR, MINUTE
@@ -23,6 +24,14 @@ COOLED_READINGS, COOLED_FOR = 3, 30 * MINUTE
 AIR, FASTEST_COOLING = 45.0, 3.0
 # A batch's ceiling is no danger in itself, so a pile need be only this far under it.
 UNDER_A_CEILING = 2.0
+# A probe is pinned once it has repeated itself while its climb would have added this many °C.
+PINNED_FOR, PINNED_READINGS = 5.0, 3
+# Its last digit may still flicker by this much.
+FLICKER = 0.5
+# One that would reach the level this soon is in danger, however far under it.
+IMMINENT = HOUR
+# A hand-held reading that was this old when it was entered says little of the pile today.
+HISTORY_AFTER = 7 * DAY
 SHORTEST_SILENCE = 20 * MINUTE
 _USUAL_WAIT = 30 * MINUTE
 _TRAIL_STEP, _TRAIL_LENGTH, _TRAIL_SPAN = 10 * MINUTE, 12, 2 * HOUR
@@ -33,6 +42,7 @@ class ProbeLossReason(StrEnum):
 
     SILENT = "silent"
     RANGE = "range"
+    PINNED = "pinned"
     FELL = "fell"
     MOVED = "moved"
     CALIBRATED = "calibrated"
@@ -83,11 +93,34 @@ class Alarm:
     cool_readings: int = 0
     # When it began, or passed to a new mote. Its pile is looked up in the farm's history by this.
     since: float = -math.inf
+    # The time and value of each hand-held reading that it rests on.
+    by_hand: list[tuple[float, float]] = field(default_factory=list)
 
     @property
     def is_grave(self) -> bool:
         """Taking a probe out is what the early warning asks for."""
-        return self.passed or self.doubt in (ProbeLossReason.SILENT, ProbeLossReason.RANGE)
+        failed = ProbeLossReason.SILENT, ProbeLossReason.RANGE, ProbeLossReason.PINNED
+        return self.passed or self.doubt in failed
+
+    @property
+    def is_history(self) -> bool:
+        return self.doubt is ProbeLossReason.BY_HAND and not self.passed
+
+    def note_by_hand(self, readings: list[tuple[float, float]]) -> None:
+        """The hottest of the last visit speaks for the spot."""
+        self.by_hand = sorted(set(readings))
+        if readings:
+            visit = self.by_hand[-1][0] - UNRELATED
+            self.peak, self.peak_time = max((v, t) for t, v in readings if t >= visit)
+
+    def withdraw(self, time: float, value: float) -> bool:
+        """Return whether it rested on that hand-held reading."""
+        known = self.by_hand or [(self.peak_time, self.peak)]
+        # A stored time is rounded.
+        left = [(t, v) for t, v in known if v != value or abs(t - time) > 1e-3]
+        if found := len(left) < len(known):
+            self.note_by_hand(left)
+        return found
 
 
 @dataclass(slots=True)
@@ -104,8 +137,14 @@ class ProbeHeat:
     alarm: Alarm | None = None
     # The last one to end, in case the cool readings turn out to be from elsewhere.
     ended: Alarm | None = None
-    # Its last reading was near the level and well above the one before.
+    # Its last reading was near the level and well above the one before, or is racing towards it.
     climbing: bool = False
+    # When its value last changed, how often it has been read since, and its climb until then.
+    changed: float = -math.inf
+    repeats: int = 0
+    pace: float = 0.0
+    # Only its readings say that it is in a pile.
+    presumed: bool = False
     # The node and probe that took its alarm over, and the alarm as it was then.
     handed_over: tuple[str, str, Alarm] | None = None
 
@@ -119,6 +158,10 @@ class ProbeHeat:
         if alarm is None or alarm.doubt or alarm.cool_readings < COOLED_READINGS:
             return False
         return self.fresh.time - alarm.cool_since >= COOLED_FOR
+
+    def calm(self) -> None:
+        self.alarm, self.fresh.over, self.late.over = None, 0, 0
+        self.climbing, self.pace = False, 0.0
 
     def hear(self, now: float) -> None:
         if (wait := now - self.heard) > 0:
@@ -159,15 +202,23 @@ class ProbeHeat:
                 self.lose(ProbeLossReason.RANGE, zone, level)
             return False
         self.garbled = 0
-        self.climbing = (
-            value >= fire - APPROACH and value - self.fresh.value >= NEAR / 2 and bool(self.trail)
-        )
+        rise, racing = value - self.fresh.value, self._racing(time, value, fire)
+        near = value >= fire - APPROACH
+        self.climbing = bool(racing or (near and rise >= NEAR / 2 and self.trail))
         passed = self.fresh.confirms(time, value, level)
         if not self.trail or time - self.trail[-1][0] >= _TRAIL_STEP:
             self.trail = [*self.trail[-_TRAIL_LENGTH:], (time, value)]
-        if passed or (fire - APPROACH <= value <= level and self._reaches(fire, AHEAD)):
+        heading = near and value <= level and self._reaches(fire, AHEAD)
+        if passed or heading:
             self._raise(time, value, zone, level if passed else fire, passed).late = False
-        if self.alarm:
+        if rise:
+            self.changed, self.repeats = time, 0
+            self.pace = racing or (heading and self.trend()) or 0.0
+        else:
+            self.repeats += 1
+        if value <= fire and self._is_pinned(fire):
+            self.lose(ProbeLossReason.PINNED, zone, level)
+        elif self.alarm and (rise or not self.pace):
             self._follow(self.alarm, time, value, fire, lowered)
         return passed
 
@@ -185,8 +236,15 @@ class ProbeHeat:
         alarm.cool_readings = 0
         return True
 
-    def take_by_hand(self, time: float, value: float, zone: str | None, level: float) -> None:
-        self._raise(time, value, zone, level, passed=True).doubt = ProbeLossReason.BY_HAND
+    def take_by_hand(
+        self, time: float, value: float, zone: str | None, level: float, now: float = -math.inf
+    ) -> None:
+        known = (
+            (self.alarm.by_hand or [(self.alarm.peak_time, self.alarm.peak)]) if self.alarm else []
+        )
+        alarm = self._raise(time, value, zone, level, passed=now - time < HISTORY_AFTER)
+        alarm.doubt = ProbeLossReason.BY_HAND
+        alarm.note_by_hand([*known, (time, value)])
 
     def believe_last(self, zone: str | None, level: float) -> None:
         self._raise(self.fresh.time, self.fresh.value, zone, level, passed=True)
@@ -213,6 +271,7 @@ class ProbeHeat:
         self.fresh.time += seconds
         self.late.time += seconds
         self.heard += seconds
+        self.changed += seconds
         self.trail = [(time + seconds, value) for time, value in self.trail]
         for alarm in filter(None, (self.alarm, self.ended)):
             # The farm's history keeps its times, and an alarm must stay before any later move.
@@ -220,6 +279,27 @@ class ProbeHeat:
             alarm.peak_time += seconds
             alarm.hot_time += seconds
             alarm.cool_since += seconds if alarm is self.alarm else min(seconds, 0)
+
+    def _racing(self, time: float, value: float, fire: float) -> float:
+        """Its pace, if two rises in a row put the level within reach. Otherwise zero."""
+        if len(self.trail) < 2 or value <= self.trail[-1][1]:
+            return 0.0
+        points = [point for point in self.trail if point[0] <= time - _TRAIL_STEP / 2]
+        steps = list(pairwise([*points, (time, value)]))
+        if len(steps) < 2 or points[-2][1] < AIR:
+            return 0.0
+        pace = min((v1 - v0) / (t1 - t0) for (t0, v0), (t1, v1) in steps[-2:])
+        if pace * IMMINENT < max(fire - value, APPROACH):
+            return 0.0
+        # One that fell just before is noisy, or has been put back after a turning.
+        return 0.0 if any(v0 - v1 > NEAR / 2 for (_, v0), (_, v1) in steps) else pace * HOUR
+
+    def _is_pinned(self, fire: float) -> bool:
+        """No pile stops dead in its climb, but a probe does at the end of its range."""
+        if self.repeats < PINNED_READINGS - 1:
+            return False
+        missed = self.pace * (self.fresh.time - self.changed) / HOUR
+        return missed >= PINNED_FOR or self.fresh.value == fire
 
     def _reaches(self, level: float, within: float) -> bool:
         values = [value for time, value in self.trail if time < self.fresh.time][-2:]
@@ -242,6 +322,8 @@ class ProbeHeat:
         return alarm
 
     def _follow(self, alarm: Alarm, time: float, value: float, fire: float, lowered: float) -> None:
+        if alarm.doubt is ProbeLossReason.PINNED and abs(value - alarm.peak) <= FLICKER:
+            return
         heading = value >= fire - APPROACH and self._reaches(fire, CALM_AHEAD)
         cool = alarm.level - (COOLED_BY if alarm.level >= fire else UNDER_A_CEILING)
         if value > cool or heading:

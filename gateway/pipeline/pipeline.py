@@ -176,12 +176,12 @@ class Pipeline:
 
     def _judge(self, sample: Sample, origin: ReadingOrigin) -> Sequence[Verdict | None]:
         """None stands for a reading that came after newer ones. It is judged apart."""
-        flag = self.monitors.batteries.flag_low_supply
-        verdicts = flag(sample, self._detector.judge(sample))
+        flag, allow = self.monitors.batteries.flag_low_supply, self.monitors.allow_pile_heat
+        verdicts = flag(sample, allow(sample, self._detector.judge(sample)))
         late: Sequence[Verdict] = ()
         if not all(verdicts):
             part = late_part(sample, verdicts)
-            late = flag(part, self._detector.judge_late(part))
+            late = flag(part, allow(part, self._detector.judge_late(part)))
         self.changes.add_sample(sample, verdicts, late, origin)
         return verdicts
 

@@ -1,5 +1,7 @@
 """Carries out what the operator has asked of the pipeline."""
 
+import json
+
 from gateway.incidents import gateway_statements as say
 from gateway.monitors.farm import FarmMonitors
 from gateway.pipeline.detector_runner import DetectorRunner
@@ -16,6 +18,8 @@ def carry_out(
         detector.reset(node)
         monitors.state.batteries.batteries.pop(node, None)
         monitors.dismiss_node(now, node, say.NODE_RESET())
+    elif request.action is RequestKind.WITHDRAWN:
+        monitors.overheating.withdraw_by_hand(now, **json.loads(request.subject))
     elif request.action is RequestKind.MARK_NORMAL:
         for incident in [i for i in monitors.book.open.values() if i.id == int(request.subject)]:
             if incident.is_overheating:

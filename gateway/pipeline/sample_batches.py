@@ -29,6 +29,11 @@ def posted(samples: Sequence[Sample], period: float | None = None) -> SampleBatc
     return SampleBatch(POSTS, ReadingOrigin.LIVE, samples, POSTED, period)
 
 
+def refused(samples: Sequence[Sample]) -> SampleBatch:
+    """Posts that cannot be stored may still show a fire."""
+    return SampleBatch(POSTS, ReadingOrigin.LIVE, samples, stored=True)
+
+
 def imported(samples: Sequence[Sample]) -> SampleBatch:
     """What an import has stored."""
     return SampleBatch(FILES, ReadingOrigin.IMPORTED, samples, stored=True)

@@ -2,21 +2,38 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 from sqlalchemy import Connection, insert, select, update
 
 from gateway.config.labels import Labels
+from gateway.sensors.roles import ProbeRole
 from gateway.store.schema import channels, zones
 
 _ZONES = select(zones.c.id, zones.c.name).order_by(zones.c.joined, zones.c.id)
-_PROBES = select(*channels.c["node", "key", "name"]).where(channels.c.key.is_not(None))
+_PROBES = select(*channels.c["node", "key", "name", "role"]).where(
+    channels.c.key.is_not(None) | channels.c.role.is_not(None)
+)
+# For `doctor`, whose file may be of a release without the later columns. Try each in turn.
+PROBES_IN_USE = (
+    "SELECT node, key, name, role FROM channels WHERE ended IS NULL",
+    "SELECT node, NULL, name, NULL FROM channels",
+)
 
 
 def stored_labels(connection: Connection) -> Labels:
+    return labels_from(connection.execute(_ZONES).all(), connection.execute(_PROBES))
+
+
+def labels_from(zone_rows: Iterable[Any], probe_rows: Iterable[Any]) -> Labels:
     probes: dict[str, dict[str, str]] = defaultdict(dict)
-    for node, key, name in connection.execute(_PROBES):
-        probes[node][key] = name
-    return Labels(dict(connection.execute(_ZONES).all()), dict(probes))
+    roles: dict[str, dict[str, ProbeRole]] = defaultdict(dict)
+    for node, key, name, role in probe_rows:
+        if key:
+            probes[node][key] = name
+        if role:
+            roles[node][key or name] = ProbeRole(role)
+    return Labels(dict(zone_rows), dict(probes), dict(roles))
 
 
 def with_zones(connection: Connection, names: Iterable[str | None]) -> Labels:

@@ -92,6 +92,8 @@ channels = Table(
     Column("key", Text),
     # Since when nothing is on its input, or something else is.
     Column("ended", Time),
+    # What a person has said that it is in.
+    Column("role", Text),
     UniqueConstraint("node", "name", name="channels_once"),
 )
 

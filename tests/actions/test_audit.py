@@ -32,6 +32,7 @@ def test_every_route_that_changes_the_farm_adds_a_line(farm, phone):
         ("POST /api/snoozes", {"zone": "pile", "hours": 1}),
         ("DELETE /api/snoozes?zone=Pile", None),
         ("POST /api/resets", {"node": "1"}),
+        ("PATCH /api/probes", {"node": "1", "channel": "air_temperature", "role": "air"}),
         ("PATCH /api/inputs", PROBE | {"position": "60 cm"}),
         ("POST /api/inputs/trim", PROBE | {"points": [{"shown": 50, "value": 51}]}),
         ("POST /api/calibrations", {"node": "2", "inputs": {"adc7": {"offset": 1}}}),

@@ -185,7 +185,9 @@ def test_a_probe_is_watched_if_its_new_name_is_the_one_that_batches_follow():
     farm = NamedFarm({}, compost={"channel": "soil_temperature_pile"})
     farm.name({}, probes={"1": {"soil_temperature": "soil_temperature_pile"}})
     farm.read({"1": 90, "2": 90}, "soil_temperature")
-    assert farm.summary().startswith("Node 1: overheating. Node 1, soil temperature pile, is 90")
+    named, unnamed = (shown(incident, farm.places).summary for incident in farm.book.open.values())
+    assert named.startswith("Node 1: overheating. Node 1, soil temperature pile, is 90")
+    assert ("may be a pile" in named, "may be a pile" in unnamed) == (False, True)
 
 
 def test_calibrating_a_renamed_probe_down_does_not_cool_its_pile():

@@ -1,7 +1,10 @@
 """Hand-held readings, notes, and readings that other sensors post."""
 
+import pytest
+
 from gateway.clock.times import DAY, HOUR, format_time
 from gateway.config import Config
+from gateway.monitors.senders import MOST_INCIDENTS
 from gateway.pipeline import Pipeline
 from gateway.store.database import Database
 from tests.web.rig import COMPOST, END, MARKUP
@@ -106,8 +109,42 @@ def test_a_sensors_readings_are_judged_and_watched(console):
     assert "limit" in [i["kind"] for i in console.get("/api/incidents?node=shed").json]
 
 
-def test_a_list_with_one_bad_reading_is_refused_whole(console):
+def senders(console):
+    found = console.get("/api/incidents?kind=gateway&state=open").json
+    return [incident["summary"] for incident in found]
+
+
+@pytest.mark.parametrize(
+    ("bad", "why"),
+    [
+        ({"time": "2030-01-01"}, "has not come yet"),
+        ({"time": "noon"}, "is not a time"),
+        ({"value": None}, "value: "),
+        ({"value": "nan"}, "value: "),
+        ({"channel": "Core"}, "lower-case"),
+        ({"rssi": -70}, "rssi: "),
+        ({"node": None}, "name the `node`"),
+    ],
+)
+def test_a_bad_reading_in_a_list_costs_only_itself(console, bad, why):
     good = [{"node": node, "channel": COMPOST, "value": 50} for node in ("shed", "1")]
-    answer = console.send("POST", "/api/readings", [*good, good[0] | {"time": "2030-01-01"}])
-    assert (answer.status, "has not come yet" in answer.text) == (422, True)
-    assert (len(console.get("/api/nodes").json), console.get("/api/observations").json) == (3, [])
+    receipt = console.must("POST", "/api/readings", [good[0], good[0] | bad, good[1], 7]).json
+    assert (receipt["readings"], len(receipt["hand_held"])) == (1, 1)
+    assert [each["index"] for each in receipt["refused"]] == [1, 3]
+    assert why in receipt["refused"][0]["error"]
+    assert any(why in summary for summary in senders(console))
+    answer = console.send("POST", "/api/readings", [good[0] | bad])
+    assert (answer.status, why in answer.json["error"]) == (422, True)
+
+
+def test_a_persons_slip_raises_no_incident_and_made_up_senders_share_one(console):
+    slip = {"zone": "North pile", "channel": COMPOST, "value": 6100}
+    assert (console.send("POST", "/api/readings", slip).status, senders(console)) == (422, [])
+    console.send("POST", "/api/readings", [{"node": f"n{number}"} for number in range(100)])
+    assert len(senders(console)) == MOST_INCIDENTS + 1
+
+
+def test_a_clock_that_was_never_set_is_reported(console):
+    posted = {"node": "shed", "channel": COMPOST, "value": 50, "time": "1970-01-01T00:10Z"}
+    assert console.must("POST", "/api/readings", posted).json["readings"] == 1
+    assert "behind. Set the sender's clock" in senders(console)[0]

@@ -76,6 +76,11 @@ def withdraw(connection: Connection, number: int, now: float) -> bool:
     return connection.execute(row.values(withdrawn=now)).rowcount > 0
 
 
+def with_id(connection: Connection, number: int) -> Observation:
+    row = connection.execute(select(observation_rows).filter_by(id=number)).one()
+    return _named(row, stored_labels(connection))
+
+
 def newest_first(
     connection: Connection,
     since: float | None = None,

@@ -13,6 +13,7 @@ from gateway.config.farm_history import Entry, History, Subject
 from gateway.config.labels import Labels
 from gateway.sensors.inputs import InputSettings, inputs_from
 from gateway.sensors.quantities import STANDARD, is_restless, quantity_of
+from gateway.sensors.roles import ProbeRole
 from gateway.store.readings.node_inputs import RecentPackets
 from gateway.store.readings.references import PROBE_KEY
 from gateway.store.schema import channels
@@ -52,6 +53,10 @@ def every(connection: Connection, node: str | None = None) -> list[Probe]:
         Probe(number, owner, name, quantity_of(name).name, quantity_of(name).label, ended)
         for number, owner, name, ended in rows
     ]
+
+
+def set_role(connection: Connection, node: str, channel: str, role: ProbeRole | None) -> None:
+    connection.execute(update(channels).filter_by(node=node, name=channel).values(role=role))
 
 
 def has_same_role(channel: str, other: str, compost: CompostSettings) -> bool:

@@ -17,6 +17,8 @@ class RequestKind(StrEnum):
     RELEARN = "relearn"
     # The subject is a hand-held reading, as JSON: its zone, node, channel, time and value.
     HAND_HELD = "hand-held"
+    # The subject is as for HAND_HELD.
+    WITHDRAWN = "withdrawn"
     # It is done once the settings have been taken up, and all readings from before are stored.
     CATCH_UP = "catch up"
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 from gateway.clock.json_time import Moment
 from gateway.config.farm_history import Subject
+from gateway.config.roles import ProbeRoles
 from gateway.incidents.book import Incident
 from gateway.incidents.shown import limit_passed, shown
 from gateway.sensors.quantities import quantity_of
@@ -52,7 +53,10 @@ def levels_for(
         Level("limit", bound, f"Limit: {side} {show.value(channel, bound)}")
         for side, bound in bounds
     ]
-    if farm.config.compost.follows(channel):
+    roles = ProbeRoles(farm.config.compost, farm.config.labels)
+    if farm.config.compost.follows(channel) or any(
+        roles.counts_for_batches(n, channel) for n in zones
+    ):
         for batch in (b for b in batches.running(farm.connection) if b.zone in zones.values()):
             heat, ceiling = batch.rule.temperature, batch.rule.ceiling
             levels.append(Level("rule", heat, f"Batch needs {show.temperature(heat)}"))

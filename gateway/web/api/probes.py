@@ -11,9 +11,11 @@ from gateway.actions import probes as actions
 from gateway.actions.probes import HandHeldPoint, PastReadings
 from gateway.clock.json_time import Moment
 from gateway.config.farm_history import BEGINNING
+from gateway.config.roles import ProbeRoles
 from gateway.errors import MotewatchError
 from gateway.motes import command_requests
 from gateway.sensors.inputs import InputSettings
+from gateway.sensors.roles import ProbeRole
 from gateway.sensors.shown_units import from_shown
 from gateway.sensors.units import TemperatureUnit
 from gateway.store.farm import calibrations, probes, recalibrations
@@ -21,7 +23,7 @@ from gateway.store.farm.probes import Probe
 from gateway.store.farm.recalibrations import RecalibrationState
 from gateway.views.farm import FarmView
 from gateway.views.inputs import ListedInput, inputs_of, one_input
-from gateway.web.api.inputs import App, Body, Id, Person, optional_time, read_time
+from gateway.web.api.inputs import Answer, App, Body, Id, Person, optional_time, read_time
 from gateway.web.api.nodes import Command, commands_for
 from gateway.wire.codec import Mode
 
@@ -44,6 +46,14 @@ class InputChange(Reach):
     settings: dict[str, Any] = Field(default_factory=dict)
     # Such as "60 cm". It ends the name of the channel.
     position: str = Field("", max_length=30)
+
+
+class RoleChange(Body):
+    # Left out, it is every probe with this channel that has no role yet.
+    node: str | None = None
+    channel: str
+    # Null takes back what was confirmed.
+    role: ProbeRole | None
 
 
 class TrimPoint(Body):
@@ -90,6 +100,8 @@ class Calibrated:
 class ListedProbe(Probe):
     # None for one whose readings come ready-made, or that has ended.
     input: str | None
+    # What a temperature is in; None until somebody confirms that, unless its name tells.
+    medium: ProbeRole | None
     # Oldest first.
     calibrations: list[Calibrated]
 
@@ -123,14 +135,26 @@ def list_probes(site: App, node: str) -> list[ListedProbe]:
     with site.reading() as farm:
         inputs = {item.channel: item.name for item in inputs_of(farm, farm.node(node).id)}
         snapshots, found = calibrations.snapshots(farm.history, node), []
+        roles = ProbeRoles(farm.config.compost, farm.config.labels)
         for probe in probes.every(farm.connection, node):
             name = inputs.get(probe.channel)
             past = [
                 Calibrated(None if since == BEGINNING else since, InputSettings(**own or {}))
                 for since, own in (calibrations.timeline(snapshots, name) if name else ())
             ]
-            found.append(ListedProbe(**vars(probe), input=name, calibrations=past))
+            medium, own = roles.of(node, probe.channel), dict(vars(probe))
+            if medium not in (None, ProbeRole.OTHER) and roles.confirmed(node, probe.channel):
+                own["role"] = f"{medium}_temperature"
+            found.append(ListedProbe(**own, input=name, medium=medium, calibrations=past))
         return found
+
+
+@router.patch("/probes")
+def confirm_role(author: Person, asked: RoleChange) -> Answer:
+    """Say what a probe is in. Its channel keeps its name."""
+    with author.acting() as farm:
+        actions.confirm_role(farm, asked.node, asked.channel, asked.role)
+    return Answer(farm.follow_up.done)
 
 
 @router.get("/inputs")

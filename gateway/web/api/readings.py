@@ -1,15 +1,26 @@
 """Readings that come by hand or from other sensors, and notes."""
 
+from contextlib import suppress
 from itertools import islice
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query
 from fastapi import Body as InBody
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    field_validator,
+)
 
 from gateway.actions import readings as actions
-from gateway.actions.readings import EnteredReading, Receipt
+from gateway.actions.posts import EnteredReading
+from gateway.actions.readings import Receipt
 from gateway.clock.times import DAY
+from gateway.errors import MotewatchError
 from gateway.sensors.shown_units import from_shown
 from gateway.sensors.units import TemperatureUnit
 from gateway.store.farm import observations
@@ -42,6 +53,7 @@ class Posted(Body):
     text: str = ""
     # Seconds between a sensor's posts. With it, the sensor's silence is reported.
     period: float | None = Field(None, ge=1, le=30 * DAY)
+    _unreadable: str = PrivateAttr("")
 
     @field_validator("value", mode="before")
     @classmethod
@@ -58,11 +70,42 @@ class NewFarmNote(Body):
     time: str = ""
 
 
+def _leniently(item: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """One that is not valid is passed on with the reason, so that it costs only itself."""
+    try:
+        return validate(item)
+    except ValidationError as error:
+        problem, given = error.errors()[0], item if isinstance(item, dict) else {}
+        place = ".".join(map(str, problem["loc"]))[:40] or "a reading"
+        why = f"{place}: {problem['msg'].removeprefix('Value error, ')}"
+    # Enough to tell who sent it, and whether it is hot.
+    made_out = Posted(channel="", value=0)
+    for key in ("node", "channel", "value", "unit", "hand_held", "zone"):
+        with suppress(KeyError, ValidationError):
+            made_out = Posted.model_validate(made_out.model_dump() | {key: given[key]})
+    made_out._unreadable = why.encode(errors="replace").decode()
+    return made_out
+
+
 OneOrMore = Annotated[
-    list[Posted],
+    list[Annotated[Posted, WrapValidator(_leniently)]],
     BeforeValidator(lambda body: [body] if isinstance(body, dict) else body),
-    InBody(min_length=1, max_length=MOST_READINGS),
+    InBody(min_length=1, json_schema_extra={"maxItems": MOST_READINGS}),
 ]
+
+
+def _entered(farm: FarmView, posted: Posted, unreadable: str) -> EnteredReading:
+    time, unreadable = None, unreadable or posted._unreadable
+    try:
+        time = optional_time(farm, posted.time)
+    except MotewatchError as error:
+        unreadable = unreadable or str(error)
+    return EnteredReading(
+        **posted.model_dump(exclude={"value", "time", "unit"}),
+        value=round(from_shown(posted.channel, posted.value, posted.unit), 6),
+        time=time,
+        unreadable=unreadable,
+    )
 
 
 def observations_of(
@@ -97,16 +140,10 @@ def list_observations(
 
 @router.post("/readings", status_code=201)
 def post_readings(site: App, author: Person, posts: OneOrMore) -> Receipt:
-    """One reading, or a list. If one is refused, none is taken."""
+    """One reading, or a list. The answer names those of a list that were refused."""
+    too_many = f"a list has at most {MOST_READINGS} readings" if posts[MOST_READINGS:] else ""
     with site.reading() as farm:
-        entered = [
-            EnteredReading(
-                **each.model_dump(exclude={"value", "time", "unit"}),
-                value=round(from_shown(each.channel, each.value, each.unit), 6),
-                time=optional_time(farm, each.time),
-            )
-            for each in posts
-        ]
+        entered = [_entered(farm, each, too_many) for each in posts]
     return actions.enter_readings(author, entered)
 
 

@@ -21,6 +21,7 @@ from gateway.store import schema
 from gateway.store.farm import batches as stored_batches
 from gateway.store.readings import queries, series
 from gateway.views.display import Display
+from gateway.views.roles import without_role
 from gateway.views.settings_check import settings_problems
 from gateway.web.api import (
     batches,
@@ -75,6 +76,7 @@ def overview(site: App) -> HTMLResponse:
             nodes=everyone,
             retired=len(heard) - len(everyone),
             emptied=sorted(emptied(farm), key=naturally),
+            unconfirmed=without_role(farm.config, ((n.id, c) for n in everyone for c in n.latest)),
             steps=first_steps(farm, everyone),
             zones=[(zone, by_zone[zone]) for zone in (*zone_names(farm), None) if zone in by_zone],
             # A burning pile needs somebody, whether or not it has been seen.

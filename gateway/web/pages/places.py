@@ -16,6 +16,7 @@ from gateway.views.audit import undoable_actions
 from gateway.views.display import Display
 from gateway.views.history_entries import history_lines
 from gateway.views.inputs import inputs_of
+from gateway.views.roles import with_roles
 from gateway.web.api import comparisons, incidents, nodes, plan, probes, readings, zones
 from gateway.web.api.inputs import App
 from gateway.web.pages.framing import Page, framed, naturally, nodes_in_service, zone_names
@@ -113,6 +114,7 @@ def probes_page(site: App, node: str) -> HTMLResponse:
             farm,
             node=found,
             inputs=inputs_of(farm, node),
+            roles=with_roles(farm.config, ((found.id, channel) for channel in found.latest)),
             sensors={sensor: _SENSORS.get(sensor, sensor.value) for sensor in (*_SENSORS, *Sensor)},
             calibrations=[
                 c
