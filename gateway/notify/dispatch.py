@@ -80,6 +80,8 @@ class Dispatcher:
         """`takers` says who acknowledged each, where that is known."""
         if self._clock:
             self._router.snoozes = {(scope, subject): until for scope, subject, until in snoozes}
+            if not self._acknowledged.issuperset(acknowledged):
+                self._last_round = 0.0  # So that the others hear of it with the next commit.
             self._acknowledged, self._takers = set(acknowledged), takers or {}
 
     def shift(self, seconds: float) -> None:

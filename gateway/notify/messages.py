@@ -119,6 +119,6 @@ class MessageRenderer:
 
 
 def link_in(body: str) -> str | None:
-    """The address of the incident's page, with which a message ends."""
-    link = re.search(r" (https?://\S+/incidents/\d+)$", body)
+    """The address of the incident's page, with which a message ends. In a summary, the first."""
+    link = re.search(r" (https?://\S+/incidents/\d+)$", body, re.MULTILINE)
     return link[1] if link else None

@@ -17,6 +17,8 @@ from gateway.notify.shortening import shorten
 SEND_SECONDS = 60
 _TOO_LONG = re.compile(r"\b4(00|13|14|22)\b|too (long|large)", re.IGNORECASE)
 _SURELY_SHORT = 450
+_ATOM = r"[\w!#$%&'*+/=?^`{|}~-]+"
+_MAILBOX = re.compile(rf"{_ATOM}(\.{_ATOM})*@[A-Za-z0-9-]+(\.[A-Za-z0-9-]+)+", re.ASCII)
 
 _APPRISE_TYPES: dict[str, str] = {
     Severity.INFO: "info",
@@ -46,22 +48,52 @@ def recipient_names(url: str) -> list[str]:
     return [name for name, _ in _recipients_of(url)] or [name_of(url)]
 
 
+def service_for(url: str) -> Any:
+    """Apprise's plugin, set up for this URL. None if it is not valid."""
+    return _service(_settings_in(url))
+
+
+def _settings_in(url: str) -> dict[str, Any]:
+    from apprise.plugins import url_to_dict
+
+    # Apprise's own log lines can quote the URL.
+    logging.getLogger("apprise").propagate = False
+    settings: dict[str, Any] = url_to_dict(url.strip()) or {}  # type: ignore[no-untyped-call]
+    if mailboxes := _mailboxes(settings):
+        settings["targets"] = mailboxes
+    return settings
+
+
+def _mailboxes(settings: dict[str, Any]) -> list[str]:
+    """An email's recipients, if all are bare addresses."""
+    if settings.get("schema") not in ("mailto", "mailtos"):
+        return []
+    named = [one.strip() for some in settings.get("targets") or () for one in some.split(",")]
+    return list(dict.fromkeys(named)) if all(map(_MAILBOX.fullmatch, named)) else []
+
+
+def _service(settings: dict[str, Any]) -> Any:
+    from apprise import Apprise
+
+    service: Any = Apprise.instantiate(dict(settings)) if settings else None
+    if service is not None and (mailboxes := _mailboxes(settings)):
+        # Apprise would read o'neil@example.org as "o" <neil@example.org>.
+        service.targets = [(False, mailbox) for mailbox in mailboxes]
+    return service
+
+
 @lru_cache(maxsize=256)
 def _recipients_of(url: str) -> tuple[tuple[str, Any], ...]:
     """A name and a service for each; none if there is only one, or they go in one request."""
-    from apprise import Apprise
-    from apprise.plugins import url_to_dict
-
-    logging.getLogger("apprise").propagate = False
-    settings = url_to_dict(url.strip()) or {}  # type: ignore[no-untyped-call]
+    settings = _settings_in(url)
     named = list(settings.get("targets") or ())
-    whole = Apprise.instantiate(dict(settings)) if named else None
+    whole = _service(settings) if named else None
     if whole is None or len(whole) != len(named):
         return ()
     copied = [key for key in ("cc", "bcc") if settings.get(key)]
     for key in copied:
         named += re.split(r"\s*[,;]\s*", settings.pop(key).strip())
-    services = [Apprise.instantiate({**settings, "targets": [one]}) for one in named]
+    services = [_service({**settings, "targets": [one]}) for one in named]
     sound: list[Any] = [
         service for service in services if service is not None and len(service) == 1
     ]
@@ -103,19 +135,18 @@ class Target:
     def __init__(self, url: str) -> None:
         from apprise import Apprise
 
-        # Apprise's own log lines can quote the URL.
-        logging.getLogger("apprise").propagate = False
         scheme, separator, rest = url.strip().partition("://")
-        self._apprise = Apprise()
         if not separator or not scheme.isalnum():
             raise MotewatchError(
                 "a notification URL has no scheme; write it as in ntfys://HOST/TOPIC"
             )
-        if not self._apprise.add([url.strip()]):
+        if (service := service_for(url)) is None:
             raise MotewatchError(
                 f"the notification URL that starts {scheme}:// is not valid; "
                 "docs/alerts.md has examples"
             )
+        self._apprise = Apprise()
+        self._apprise.add(service)
         self.name = name_of(url)
         self._url = url
         self._secrets = _secrets_in(rest)

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import time
-from typing import Any
+from typing import Annotated, Any
 
 from fastapi import APIRouter
 from pydantic import Field
@@ -20,7 +20,7 @@ from gateway.store.alerts import deliveries, targeting
 from gateway.store.farm import targets
 from gateway.views.farm import FarmView
 from gateway.web.api.inputs import App, Body, Id, Person
-from gateway.web.target_forms import service_of, url_from
+from gateway.web.target_forms import FORMS, answers_in, edited, service_of, url_from
 
 router = APIRouter()
 
@@ -44,6 +44,9 @@ class ListedTarget:
     error: str | None
     # Seconds for which an urgent incident must go unacknowledged before it is told.
     after: float = 0.0
+    # Only for the console's page: the form that made its address, and what of it is no secret.
+    form: Annotated[str | None, Field(exclude=True)] = None
+    answers: Annotated[Mapping[str, str], Field(exclude=True)] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class TargetChange(Body):
     """A field that is left out stays as it is."""
 
     name: str | None = None
-    # Either an Apprise URL, or a service and the fields of its form.
+    # Either an Apprise URL, or a service and the fields of its form, or the fields to change.
     url: str | None = None
     service: str | None = None
     fields: dict[str, str] = Field(default_factory=dict)
@@ -71,9 +74,11 @@ class TargetChange(Body):
         keys = {"minimum_severity", "digest", "zones", "quiet", "after"}
         return self.model_dump(mode="json", include=keys, exclude_none=True)
 
-    def address(self) -> str | None:
+    def address(self, present: str | None = None) -> str | None:
         if self.url is not None and (self.service or self.fields):
             raise MotewatchError("give either a `url`, or a `service` and its `fields`")
+        if present and self.fields and not self.service:
+            return edited(present, self.fields)
         return (
             url_from(self.service or "", self.fields) if self.service or self.fields else self.url
         )
@@ -114,9 +119,17 @@ def targets_of(farm: FarmView) -> list[ListedTarget]:
             route.quiet_hours is not None or "quiet_hours" not in route.model_fields_set,
             *deliveries.standing(farm.connection, recipient_names(url)),
             route.after or 0.0,
+            *(_form_of(url) if number else (None, {})),
         )
         for number, name, url, route in named
     ]
+
+
+def _form_of(url: str) -> tuple[str | None, dict[str, str]]:
+    if (found := answers_in(url)) is None:
+        return None, {}
+    service, answers = found
+    return service, {q.key: answers[q.key] for q in FORMS[service].questions if q.is_shown_again}
 
 
 def names_in_outbox(farm: FarmView) -> dict[str, str]:
@@ -169,7 +182,9 @@ def add_target(site: App, author: Person, asked: NewTarget) -> ListedTarget:
 
 @router.patch("/targets/{number}")
 def change_target(site: App, author: Person, number: Id, asked: TargetChange) -> ListedTarget:
-    url = asked.address()
+    with site.reading() as view:
+        present = actions.one_target(view, number).url.get_secret_value()
+    url = asked.address(present)
     with author.acting() as farm:
         actions.change_target(farm, number, asked.name, url, asked.routing())
     return next(target for target in list_targets(site) if target.id == number)
