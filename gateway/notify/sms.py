@@ -10,7 +10,7 @@ from datetime import datetime
 from itertools import product
 from typing import NamedTuple
 
-from gateway.detect.statements import Measured, Part, Statement
+from gateway.detect.statements import Duration, Measured, Part, Statement
 from gateway.detect.verdict import Kind
 from gateway.incidents.book import Incident
 from gateway.incidents.wording import mend_for
@@ -67,7 +67,7 @@ def short_wording(
     failure: FailoverReason | None = None,
     room: int = SMS_LENGTH,
 ) -> str:
-    """The time goes first, then the fuller advice, the cause of a failure, and part of the name."""
+    """To fit, it gives up the time, then the fuller advice, the reason, and part of the name."""
     gist, place = _gist(incident, renderer), _plain(renderer.place(incident))
     stamp = datetime.fromtimestamp(time, renderer.zone).strftime("%d %b %H:%M").lstrip("0")
     references = (f"({stamp}, incident {incident.id})", f"(incident {incident.id})")
@@ -112,7 +112,12 @@ def _gist(incident: Incident, renderer: MessageRenderer) -> _Gist:
             return _Gist(("overheating",), advice)
         hottest = max(readings, key=lambda reading: reading.value)
         verb = "at" if hottest in measured("value") else "reached"
-        return _Gist((f"overheating, {verb} {words(hottest)}", words(hottest)), advice)
+        heat = words(hottest)
+        for values in (statement.values for statement in statements):
+            if values.get("peak") is hottest and isinstance(ago := values.get("ago"), Duration):
+                heat += f" {ago.words(renderer.unit, '')} ago"
+        what = "may be a pile" if "heat.presumed" in codes else "overheating"
+        return _Gist((f"{what}, {verb} {heat}", heat), advice)
     headline = incident.headline
     what, mend = next((_WORDINGS[code] for code in codes if code in _WORDINGS), (headline, ""))
     whats: tuple[str, ...] = (what,)

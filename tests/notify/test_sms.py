@@ -49,6 +49,11 @@ def test_a_fire_has_its_place_heat_advice_and_time():
     assert "before opening it. Yard not reached: the server answered 404." in passed_on
 
 
+def test_an_old_reading_and_a_doubtful_pile_are_told_as_such():
+    assert "reached 95.0C 2 days ago." in fire(heat.BY_HAND_EARLIER(peak=HOT, ago=Duration(172800)))
+    assert "may be a pile, at 95.0C." in fire(monitor.SENTENCES(parts=(BURNING, heat.PRESUMED())))
+
+
 @pytest.mark.parametrize(
     ("zone", "shown"),
     [
