@@ -38,7 +38,9 @@ class AnnouncedHeat:
         hot: ProbeHeat | None,
     ) -> bool:
         """Take the pile as it is now. `hot` has just shown heat above the level."""
-        peak = max(alarm.peak for _, alarm in probes)
+        # A mistyped hand-held reading must not be the mark that the probes have to beat.
+        own = [alarm.peak for _, alarm in probes if alarm.passed and not alarm.by_hand]
+        peak = max(own or (alarm.peak for _, alarm in probes))
         # It falls when a reading is withdrawn.
         self.peak = min(self.peak, peak)
         if worse := peak >= self.peak + WORSE_BY or self.peak <= fire < peak:

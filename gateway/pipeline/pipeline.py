@@ -217,9 +217,9 @@ class Pipeline:
         if batch.origin is not ReadingOrigin.BY_HAND:
             self.monitors.check_danger(now, sample, [None] * len(readings))
             return
-        zone = self.places.labels.zone_id(batch.zone)
+        check = self.monitors.overheating.check_by_hand
         for channel, value, *_ in readings:
-            self.monitors.overheating.check_by_hand(now, zone, node or None, channel, time, value)
+            check(now, batch.zone, node or None, channel, time, value)
 
     # 4. All of it is stored, and the operator is told.
 

@@ -1,27 +1,11 @@
 """Random compost farms against their true temperatures. Takes the first seed and how many."""
 
 import sys
-import tempfile
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 from gateway.config.logs import configure_logs
-from gateway.store.database import Database
-from tests.compost.farms import FAULTS, examine
-
-
-def examine_all(seeds):
-    farms = {}
-    with tempfile.TemporaryDirectory() as folder:
-        db = Path(folder, "farm.db")
-        Database(db, create=True).close()
-        empty = db.read_bytes()
-        for seed in seeds:
-            db.write_bytes(empty)
-            with Database(db, create=True) as database:
-                farms[seed] = examine(seed, database)
-    return farms
+from tests.compost.farms import FAULTS, examine_all
 
 
 def main(first=3_000_000, count=10_000):

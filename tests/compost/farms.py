@@ -4,8 +4,10 @@ Each has one pile with a batch, and a hot one beside it from which probes may co
 """
 
 import math
+import tempfile
 from dataclasses import dataclass, field
 from itertools import pairwise
+from pathlib import Path
 from random import Random
 
 import numpy as np
@@ -19,6 +21,7 @@ from gateway.pipeline import Pipeline
 from gateway.sensors.samples import Reading, Sample
 from gateway.simulate.weather import Swell
 from gateway.store.alerts import incident_history
+from gateway.store.database import Database
 from gateway.store.farm import batches, placing
 from tests.rig import START
 
@@ -252,3 +255,16 @@ def examine(seed, database):
         "false_alarm": bool(alarms) and hottest < 70,
         "mishaps": sorted(farm.mishaps),
     }
+
+
+def examine_all(seeds, examine=examine):
+    farms = {}
+    with tempfile.TemporaryDirectory() as folder:
+        db = Path(folder, "farm.db")
+        Database(db, create=True).close()
+        empty = db.read_bytes()
+        for seed in seeds:
+            db.write_bytes(empty)
+            with Database(db, create=True) as database:
+                farms[seed] = examine(seed, database)
+    return farms

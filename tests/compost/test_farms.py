@@ -1,19 +1,21 @@
 import pytest
 
-from gateway.store.database import Database
-from tests.compost.farms import examine
+from tests.compost import mistakes
+from tests.compost.farms import examine_all
 
 
 @pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 300), marks=pytest.mark.long)])
-def test_no_bad_batch_passes_and_no_fire_goes_unannounced(tmp_path, seeds):
-    Database(tmp_path / "empty.db", create=True).close()
-    found = {}
-    for seed in seeds:
-        (db := tmp_path / f"{seed}.db").write_bytes((tmp_path / "empty.db").read_bytes())
-        with Database(db, create=True) as database:
-            found[seed] = examine(seed, database)
+def test_no_bad_batch_passes_and_no_fire_goes_unannounced(seeds):
+    found = examine_all(seeds)
     assert [seed for seed, farm in found.items() if farm["bad"] and farm["passed"]] == []
     assert [seed for seed, farm in found.items() if farm["overheated"] > farm["announced"]] == []
     assert [seed for seed, farm in found.items() if farm["false_alarm"]] == []
     for wanted in ("bad", "passed", "overheated"):
         assert any(farm[wanted] for farm in found.values())
+
+
+@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 500), marks=pytest.mark.long)])
+def test_every_fire_reaches_a_working_target_whatever_people_get_wrong(seeds):
+    found = examine_all(seeds, mistakes.examine)
+    assert [seed for seed, farm in found.items() if farm["missed"] or farm["false_alarm"]] == []
+    assert {farm["fire"] for farm in found.values() if farm["reachable"]} >= set(mistakes.FIRES)

@@ -161,6 +161,13 @@ def test_withdrawing_a_typo_leaves_the_true_reading_urgent(farm):
     assert incident["closed"] is None and "read 88.0 °C" in incident["summary"]
 
 
+def test_a_hand_held_fire_in_a_renamed_zone_belongs_to_that_zone(farm):
+    farm.start(PILE).run(1, {"1": steady(60)})
+    farm.do("PATCH /api/zones", zone="Pile", name="Bay")
+    farm.do("POST /api/readings", zone="Bay", channel=COMPOST, value=88)
+    farm.told("Urgent. Bay: overheating")
+
+
 def test_a_reading_from_seven_weeks_ago_says_so_and_is_not_urgent(farm):
     by_hand(farm.start(PILE), 95, ago=49 * DAY)
     assert farm.told("read 95.0 °C, 49 days ago")["title"] == "Pile: overheating"
