@@ -113,9 +113,11 @@ class FarmMonitors:
     def check_danger(self, now: float, sample: Sample, verdicts: Sequence[Verdict | None]) -> None:
         """For every node, even one that is retired or a stranger."""
         time, node, readings = sample
-        roles = self.overheating.roles[node]
+        roles, cool = self.overheating.roles[node], self.overheating.cool_probes[node]
         for reading, verdict in zip(readings, verdicts, strict=True):
-            if roles[reading.channel] is not _OTHER:
+            if roles[key := reading.channel] is _OTHER:
+                continue
+            if not (verdict and key in cool and reading.value < AIR):
                 low = reading.value >= AIR and self.batteries.failing_volts(node) is not None
                 self.overheating.review(now, node, time, reading, not verdict, low)
 

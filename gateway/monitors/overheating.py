@@ -1,6 +1,7 @@
 """One incident for each pile that overheats, whatever the detector, a batch or a packet says."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -49,6 +50,8 @@ class OverheatingMonitor:
         self._piles.fire, self._history_changed = settings.overheating, True
         roles = ProbeRoles(settings, self._places.labels)
         self.covers = Memo[str, bool](roles.is_named_compost, 4096)
+        # By node, those that the watch can pass over for as long as they stay cool.
+        self.cool_probes: defaultdict[str, set[str]] = defaultdict(set)
         # By node and key.
         self.roles = Memo[str, Memo[str, ProbeRole | None]](
             lambda node: Memo(partial(roles.of_key, node), 256), 4096
@@ -61,13 +64,8 @@ class OverheatingMonitor:
     def is_indifferent(self, node: str, readings: Sequence[Reading]) -> bool:
         """Whether `review` would do nothing with any of these, which are one probe's."""
         key = readings[0].channel
-        if (role := self.roles[node][key]) is ProbeRole.OTHER:
-            return True
-        return (
-            role is not ProbeRole.COMPOST
-            and self._state.spells.get(node, {}).get(key, True) is None
-            and not self._is_at_risk(node, key)
-            and all(reading.value < AIR for reading in readings)
+        return self.roles[node][key] is ProbeRole.OTHER or (
+            key in self.cool_probes[node] and all(reading.value < AIR for reading in readings)
         )
 
     def is_pile_heat(self, node: str, reading: Reading) -> bool:
@@ -211,6 +209,7 @@ class OverheatingMonitor:
                 )
                 heir.alarm.since, probe.climbing = since + 1, False
                 self._piles.at_risk[id(heir)] = heir
+                self.cool_probes[new].clear()
 
     def conclude(self, now: float) -> None:
         """The input has ended, so a last hot reading will get no second to confirm it."""
@@ -266,7 +265,12 @@ class OverheatingMonitor:
         )
         stream = key + _LATE if late else key
         points = pile_readings(spells, stream, *point, self._piles.fire, may_be_air)
-        return [point] if self._piles.at_risk and self._is_at_risk(node, key) else points
+        self.cool_probes[node].discard(key)
+        if self._is_at_risk(node, key):
+            return [point]
+        if not points and spells.get(key, True) is None:
+            self.cool_probes[node].add(key)
+        return points
 
     def _lowered(self, probe: ProbeHeat, alarm: Alarm, time: float) -> float:
         changes = self._places.history.of(probe.node, Subject.CALIBRATION)
@@ -293,6 +297,7 @@ class OverheatingMonitor:
     def _follow_history(self, now: float) -> None:
         """A move may have been given an earlier date, or two zones may have been joined."""
         self._history_changed, zone_at = False, self._places.zone_id_at
+        self.cool_probes.clear()
         every = self._piles.every_probe()
         for probe in every:
             self._take_back(now, probe)

@@ -14,7 +14,7 @@ def test_no_bad_batch_passes_and_no_fire_goes_unannounced(seeds):
         assert any(farm[wanted] for farm in found.values())
 
 
-@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 500), marks=pytest.mark.long)])
+@pytest.mark.parametrize("seeds", [range(50), pytest.param(range(50, 500), marks=pytest.mark.long)])
 def test_every_fire_reaches_a_working_target_whatever_people_get_wrong(seeds):
     found = examine_all(seeds, mistakes.examine)
     assert [seed for seed, farm in found.items() if farm["missed"] or farm["false_alarm"]] == []
