@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from gateway.clock.times import HOUR, MINUTE
-from gateway.monitors.probe_heat import Alarm, ProbeHeat
+from gateway.monitors.probe_heat import Alarm, ProbeHeat, is_credible
 
 # Everybody is told again when the pile is this much hotter, even if they have acknowledged.
 WORSE_BY = 10.0
@@ -13,6 +13,8 @@ WORSE_BY = 10.0
 SAME_SPREAD = 30 * MINUTE
 # A probe that comes and goes is news only this often.
 SAME_LOSS = 6 * HOUR
+# Heat that rises and falls below its peak is news only this often.
+SAME_RISE = 2 * HOUR
 
 
 @dataclass(slots=True)
@@ -29,6 +31,9 @@ class AnnouncedHeat:
     spots: int = 0
     first_passed: float = -math.inf
     spread: float = -math.inf
+    # When it last got worse, and the least that its hottest working probe has read since.
+    worsened: float = -math.inf
+    lowest: float = math.inf
 
     def worsens(
         self,
@@ -61,9 +66,18 @@ class AnnouncedHeat:
             worse |= abs(now - self.burning) > max(SAME_LOSS, 2.5 * hot.wait)
         if hot or self.burning is None:
             self.burning = now
+        # A wild reading, or a probe that burnt out, may have left a peak far above the pile.
+        live = (p.fresh.value for p, alarm in probes if not (alarm.doubt or alarm.late))
+        heat = max(filter(is_credible, live), default=math.inf)
+        if hot and fire < heat < math.inf and abs(now - self.worsened) >= SAME_RISE:
+            worse |= heat >= self.lowest + WORSE_BY
+        self.lowest = heat if worse else min(self.lowest, heat)
+        if worse:
+            self.worsened = now
         return worse
 
     def shift(self, seconds: float) -> None:
         self.doubts = {loss: time + seconds for loss, time in self.doubts.items()}
         self.spread += seconds
+        self.worsened += seconds
         self.burning = self.burning and self.burning + seconds

@@ -117,7 +117,9 @@ class OverheatingMonitor:
         probe, zone = self._piles.probe(node, channel), self._places.zone_id_at(node, time)
         if (time, value) == (probe.fresh.time, probe.fresh.value):
             return
-        if zone != self._places.zone_id_at(node, math.inf):
+        # An alarm from the pile that it has left says nothing of this one.
+        elsewhere = probe.alarm and probe.alarm.zone not in (None, zone)
+        if elsewhere or zone != self._places.zone_id_at(node, math.inf):
             probe = self._piles.probe(node, channel, left_in(zone, channel))
         probe.hear(max(now, self._now))
         probe.presumed = self.roles[node][channel] is not ProbeRole.COMPOST
@@ -208,6 +210,8 @@ class OverheatingMonitor:
                     0,
                 )
                 heir.alarm.since, probe.climbing = since + 1, False
+                # Whatever the heir's role, it cannot say that this heat was no pile's.
+                heir.presumed = False
                 self._piles.at_risk[id(heir)] = heir
                 self.cool_probes[new].clear()
 

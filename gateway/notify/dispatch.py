@@ -67,6 +67,12 @@ class Dispatcher:
         if self._clock and self._router.rules:
             self._follow_targets(self._clock())
             self._tell_newcomers(self._clock())
+        elif self._clock:
+            # The last target's messages were abandoned, so it must be told afresh if it returns.
+            for tracked in self.state.cases.values():
+                if tracked.incident.is_overheating and tracked.incident.closed is None:
+                    tracked.targets.clear()
+                    self.changed = True
 
     def link_to(self, console: str) -> None:
         self._router.renderer = replace(self._router.renderer, console=console)

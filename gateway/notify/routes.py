@@ -80,8 +80,9 @@ class Router:
     def waits(self, incident: Incident, names: Iterable[str]) -> dict[str, float]:
         """How long each of these targets waits before it is told that this is urgent."""
         waits = {name: min(r.after for r in self._rules_of(name, incident)) for name in names}
-        # Nobody would acknowledge a fire of which nobody has been told.
-        first = min(waits.values(), default=0.0) if incident.is_overheating else 0.0
+        # Nobody would acknowledge a fire of which nobody who looks after its pile has been told.
+        keepers = self.wanting(incident) if incident.is_overheating else ()
+        first = min((waits[name] for name in keepers if name in waits), default=0.0)
         return {name: wait if wait > first else 0.0 for name, wait in waits.items()}
 
     def is_snoozed(self, incident: Incident, now: float) -> bool:

@@ -5,20 +5,33 @@ settings and the history together.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, insert
 
 from gateway.clock.times import HOUR, MINUTE, format_time
 from gateway.config import Config
 from gateway.config.farm_history import BEGINNING, EVERY_NODE, Entry, EntrySource, History, Subject
+from gateway.config.roles import ProbeRoles
 from gateway.errors import MotewatchError
 from gateway.sensors.inputs import InputSettings, Sensor, inputs_from
+from gateway.sensors.roles import ProbeRole
 from gateway.sensors.trimming import without_trim
 from gateway.store import labels
-from gateway.store.farm import batches, calibrations, history, plan, requests, settings, typed_text
+from gateway.store.farm import (
+    batches,
+    calibrations,
+    history,
+    plan,
+    probes,
+    requests,
+    settings,
+    typed_text,
+)
 from gateway.store.readings import queries
 from gateway.store.readings.node_inputs import RecentPackets
+from gateway.store.schema import channels
 
 # The operator's clock and the gateway's may differ a little.
 CLOCK_SLACK = 5 * MINUTE
@@ -38,6 +51,9 @@ def move(
     if place != (own and own.zone) or not config.speaks_of_nodes:
         settings.store_node(connection, node, {"zone": place})
     _place(connection, past, node, {"zone": place}, now, at)
+    earlier = [name for e in past.of(node, Subject.ZONE) if (name := e.value["zone"])]
+    if place and earlier and place != earlier[-1]:
+        _doubt_roles(connection, node, {})
 
 
 def retire(
@@ -70,7 +86,7 @@ def bring_back(
 def replace_node(
     connection: Connection, file: Config, old: str, new: str, now: float, at: float | None = None
 ) -> None:
-    """`new` takes the name, zone, limits and inputs of `old`, but not its trims."""
+    """`new` takes the name, zone, limits, inputs and compost roles of `old`, but not its trims."""
     config, past = _begin(connection, file, old, now, at)
     settings.check_node(connection, typed_text.checked_text("a node's id", new), config)
     if new == old:
@@ -107,6 +123,31 @@ def replace_node(
             sensor = own.sensor or (seen[key].input.sensor if key in seen else None)
             inputs[key] = _for_another_probe(own, sensor, usual.get(key, InputSettings()))
         calibrations.calibrate(connection, file, new, inputs)
+    _pass_on_roles(connection, config, old, new)
+
+
+def _pass_on_roles(connection: Connection, config: Config, old: str, new: str) -> None:
+    """Only compost, since a role that eases the fire watch would outlast an undoing."""
+    roles = ProbeRoles(config.compost, config.labels)
+    in_use = (probe.channel for probe in probes.every(connection, old) if probe.ended is None)
+    given = {channel: roles.confirmed(old, channel) for channel in in_use}
+    _doubt_roles(connection, new, given)
+    known = {probe.channel for probe in probes.every(connection, new)}
+    for channel in (name for name, role in given.items() if role is ProbeRole.COMPOST):
+        if channel not in known:
+            key = labels.stored_labels(connection).probe_key(new, channel)
+            row = {"node": new, "name": channel, "key": None if key == channel else key}
+            connection.execute(insert(channels).values(row))
+        probes.set_role(connection, new, channel, ProbeRole.COMPOST)
+
+
+def _doubt_roles(connection: Connection, node: str, kept: Mapping[str, ProbeRole | None]) -> None:
+    """What was said of a probe in a dryer, or in the air, must not hide a fire in its new place."""
+    stored = labels.stored_labels(connection)
+    for key, role in stored.roles.get(node, {}).items():
+        channel = stored.channel(node, key)
+        if role in (ProbeRole.AIR, ProbeRole.OTHER) and role is not kept.get(channel):
+            probes.set_role(connection, node, channel, None)
 
 
 def _for_another_probe(
