@@ -15,6 +15,7 @@ VALUES = {
     "--decimal": "comma",
     "--duration": "2h",
     "--encoding": "cp1251",
+    "--heartbeat": "https://hc-ping.com/YOUR-CHECK",
     "--id": "7",
     "--input": "adc0",
     "--keep": "7",

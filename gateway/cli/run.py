@@ -32,6 +32,10 @@ def run(
     ] = None,
     dialect: options.ForcedDialect = None,
     config_file: options.ConfigFile = None,
+    heartbeat: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="Call this address every minute while the gateway works."),
+    ] = None,
 ) -> None:
     """Run the gateway: store readings, and send alerts."""
     stop = options.stop_on_signals()
@@ -57,6 +61,7 @@ def run(
             update={
                 "source": source or config.source or os.environ.get("MOTECOM"),
                 "database": config.database if db is None else db,
+                "heartbeat": SecretStr(heartbeat) if heartbeat else config.heartbeat,
                 "record": record or config.record,
                 "console": config.console.listening_on(listen),
                 "alerts": config.alerts.model_copy(update={"notify": urls}),

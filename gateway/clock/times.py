@@ -1,6 +1,7 @@
 """Times are seconds since 1970 in UTC, kept to the microsecond; text is ISO 8601 with `Z`."""
 
 import re
+import time
 from collections.abc import Callable
 from datetime import UTC, datetime, timedelta
 
@@ -60,3 +61,8 @@ def parse_duration(text: str) -> float:
     if match and match[2] in _UNITS and float(match[1]) > 0:
         return float(match[1]) * _UNITS[match[2]]
     raise MotewatchError(f"{text!r} is not a length of time; write it as 30s, 5min, 2h or 1d")
+
+
+def machine_uptime() -> float:
+    """Unlike the monotonic clock, it runs on while the machine sleeps."""
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))

@@ -91,6 +91,8 @@ class Config(BaseSettings):
     # The name of this gateway's part of a PostgreSQL server, and a server to copy the file to.
     site: str | None = None
     mirror: SecretStr | None = None
+    # Called every minute while the gateway works, so that its death is noticed.
+    heartbeat: SecretStr | None = None
     record: Path | None = None
     timezone: ZoneInfo = ZoneInfo(str(UTC))
     temperature_unit: Annotated[TemperatureUnit, BeforeValidator(_unit_letter)] = "C"

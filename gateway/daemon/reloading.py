@@ -9,6 +9,7 @@ import structlog
 from gateway.config import Config
 from gateway.config.logs import configure_logs
 from gateway.errors import MotewatchError
+from gateway.notify.heartbeat import HeartbeatAddress
 from gateway.pipeline import Pipeline
 from gateway.store import audit
 from gateway.store.audit import FILE, AuditLine
@@ -21,6 +22,7 @@ RELOADED = frozenset(
         "alerts",
         "battery",
         "compost",
+        "heartbeat",
         "inputs",
         "limits",
         "log",
@@ -52,6 +54,8 @@ class Reloader:
             changed = [key for key, value in read if value != getattr(self.config, key)]
             taken = {key: getattr(read, key) for key in changed if key in RELOADED}
             config = self.config.model_copy(update={**taken, "alerts": read.alerts})
+            if config.heartbeat:
+                HeartbeatAddress(config.heartbeat.get_secret_value())
             pipeline.reconfigure(config)
         except MotewatchError as error:
             log.error("not reloaded; the old configuration stays", why=str(error))

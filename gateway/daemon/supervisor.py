@@ -10,7 +10,7 @@ from pathlib import Path
 
 import structlog
 
-from gateway.clock.times import Clock
+from gateway.clock.times import Clock, machine_uptime
 from gateway.config.console import OFF
 from gateway.daemon import Daemon, notices
 from gateway.daemon.assembly import services_for
@@ -42,14 +42,13 @@ log = structlog.get_logger()
 SALVAGE_PATIENCE = 3.0
 
 
-def _uptime() -> float:
-    """Unlike the monotonic clock, it runs on while the machine sleeps."""
-    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
-
-
 class Supervisor:
     def __init__(
-        self, reloader: Reloader, source: Source, clock: Clock = time.time, uptime: Clock = _uptime
+        self,
+        reloader: Reloader,
+        source: Source,
+        clock: Clock = time.time,
+        uptime: Clock = machine_uptime,
     ) -> None:
         self.receiver = Receiver(source, clock, uptime)
         self._reloader = reloader

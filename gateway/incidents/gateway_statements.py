@@ -88,3 +88,25 @@ NODE_OF_A_FLOOD = Template("closed.flood", "The node's id was one of a flood.")
 RELEARNED = Template(
     "closed.relearned", "The probe was moved or calibrated, and is learned afresh."
 )
+
+
+OUTAGE_TOPIC = "gateway/outage"
+OUTAGE = Template(
+    "outage.over",
+    "The gateway was off for {length}, from {since} to {until}. {recovery}",
+)
+RECOVERED = Template(
+    "outage.recovered",
+    "Readings of that time recovered so far: {readings:,}, from {nodes} of {known} nodes.",
+)
+NOTHING_RECOVERED = Template(
+    "outage.nothing_recovered",
+    "No reading of that time has been recovered so far. Motes with a log may still send theirs.",
+)
+RUNNING_AGAIN = Template("outage.ended", "The gateway is running again.")
+HEARTBEAT_REFUSED = Template(
+    "heartbeat.refused",
+    "The heartbeat's address refuses the gateway's calls: {cause}. If the gateway died, nobody "
+    "might be told. Check the address under Set-up.",
+)
+HEARTBEAT_TAKEN = Template("heartbeat.over", "No call to the heartbeat's address is refused now.")

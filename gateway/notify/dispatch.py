@@ -18,7 +18,7 @@ from gateway.incidents.shown import worded
 from gateway.notify.digest_times import digest_due
 from gateway.notify.messages import FailoverReason, MessageRenderer, Notice
 from gateway.notify.outbox import Message, Outbox
-from gateway.notify.routes import Router, is_batch_news, rules_for
+from gateway.notify.routes import Router, is_news, rules_for
 from gateway.notify.sms import short_wording
 from gateway.notify.state import DeliveryState, DispatchState, IncidentDeliveries, Subscription
 from gateway.notify.summaries import DigestContent, DigestNode, digest
@@ -258,7 +258,7 @@ class Dispatcher:
         self, tracked: IncidentDeliveries, delivery: DeliveryState, now: float, late: bool
     ) -> Notice | None:
         incident, renderer = tracked.incident, self._router.renderer
-        event = incident.kind in EVENTS or is_batch_news(incident)
+        event = incident.kind in EVENTS or is_news(incident)
         if delivery.owed is not None and (incident.closed is None or event):
             if late and (latest := self._as_it_stands(incident, now)) is not incident:
                 return renderer.fault(latest, now)

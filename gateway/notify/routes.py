@@ -9,6 +9,7 @@ from gateway.config.alerts import AlertSettings
 from gateway.config.hours import QuietHours
 from gateway.detect.verdict import Kind, Severity
 from gateway.incidents.book import Incident
+from gateway.incidents.gateway_statements import OUTAGE_TOPIC
 from gateway.notify.messages import MessageRenderer
 from gateway.notify.targets import recipient_names
 
@@ -110,13 +111,14 @@ class Router:
 
     def _rules_wanting(self, name: str, incident: Incident) -> list[RoutingRule]:
         zone, whole_farm = self.zone_of(incident), _is_whole_farm(incident)
-        severity = Severity.WARNING if is_batch_news(incident) else incident.severity
+        severity = Severity.WARNING if is_news(incident) else incident.severity
         return [rule for rule in self.rules[name] if rule.wants(severity, zone, whole_farm)]
 
 
-def is_batch_news(incident: Incident) -> bool:
+def is_news(incident: Incident) -> bool:
     """It needs no mending, but is sent like a warning."""
-    return incident.kind is Kind.BATCH and incident.severity is Severity.INFO
+    news = incident.kind is Kind.BATCH or incident.topic == OUTAGE_TOPIC
+    return news and incident.severity is Severity.INFO
 
 
 def _is_whole_farm(incident: Incident) -> bool:

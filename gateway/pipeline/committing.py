@@ -7,7 +7,6 @@ from pathlib import Path
 
 from gateway.clock.steady import Timebase
 from gateway.clock.times import Clock
-from gateway.config.farm_history import BEGINNING
 from gateway.detect.serialise import dump
 from gateway.incidents.book import Change, Transition
 from gateway.monitors.farm import FarmMonitors
@@ -16,7 +15,6 @@ from gateway.notify.outbox import Outbox
 from gateway.pipeline.detector_runner import DetectorRunner
 from gateway.pipeline.intake import Intake
 from gateway.store.changes import Changes
-from gateway.store.farm.history import history_rows
 from gateway.store.writer import Writer
 
 # The owners of checkpoints, as they are stored.
@@ -53,9 +51,8 @@ class ChangeCommitter:
         self.outbox.release()
 
     def _gather(self, changes: Changes, checkpoint: bool, detector_checkpoint: bool) -> None:
-        moved = any(row["since"] > BEGINNING for row in changes.rows.get(history_rows, {}).values())
         everything = bool(
-            detector_checkpoint or changes.done_requests or changes.clock_steps or moved
+            detector_checkpoint or changes.done_requests or changes.clock_steps or changes.relearned
         )
         alerted = self._collect_incidents(changes)
         self.detector.hand_over(changes, everything, self.path and self.path.parent)

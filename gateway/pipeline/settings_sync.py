@@ -88,6 +88,7 @@ class SettingsSync:
     def settle(self, now: float) -> None:
         """Learn afresh the nodes that the file has moved or calibrated."""
         while self._disturbed:
+            self._changes().relearned = True
             learn_afresh(self._disturbed.pop(), now, self._detector, self._monitors)
 
     def link_to(self, console: str) -> None:

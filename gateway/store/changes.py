@@ -92,6 +92,8 @@ class Changes:
     sources: dict[str, float] = field(default_factory=dict)
     # By node and time, the late readings that came in a file.
     late_imports: set[tuple[str, float]] = field(default_factory=set)
+    # A node is learned afresh, so the detector's stored state is out of date.
+    relearned: bool = False
 
     def __post_init__(self) -> None:
         # A plain list may be given.

@@ -17,6 +17,8 @@ from gateway.pipeline.services import (
 )
 from gateway.store.database import Database, StoreError
 from gateway.store.retention import prune
+from gateway.upkeep.heartbeat import HeartbeatService
+from gateway.upkeep.outages import OutageService
 from gateway.upkeep.systemd import SystemdService
 from gateway.views.settings_check import settings_problems
 
@@ -94,4 +96,5 @@ class SettingsCheck(QuietService):
 
 def upkeep_services(surroundings: ServiceContext) -> list[Service]:
     retention, systemd = RetentionService(surroundings.database), SystemdService.from_environment()
-    return [*filter(None, [systemd]), retention, SettingsCheck(surroundings.database)]
+    liveness = HeartbeatService(surroundings), OutageService(surroundings.database)
+    return [*filter(None, [systemd]), retention, SettingsCheck(surroundings.database), *liveness]

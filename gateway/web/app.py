@@ -16,6 +16,7 @@ from gateway.web.api import (
     comparisons,
     downloads,
     health,
+    heartbeat,
     imports,
     in_network,
     incidents,
@@ -56,6 +57,7 @@ _API = (
     downloads,
     session,
     audit,
+    heartbeat,
 )
 
 

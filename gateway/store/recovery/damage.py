@@ -10,7 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Engine, Table, insert, inspect
 
 from gateway.errors import MotewatchError
 from gateway.store import audit, schema
-from gateway.store.alerts import acknowledgements
+from gateway.store.alerts import acknowledgements, heartbeat
 from gateway.store.database import Database, stored_version
 from gateway.store.engine.sqlite import SqliteFile, beside, read_only_engine, size_of
 from gateway.store.errors import DamagedError
@@ -38,6 +38,7 @@ _RESCUED = (
     settings.setting_rows,
     acknowledgements.snooze_rows,
     targets.target_rows,
+    heartbeat.heartbeat_rows,
     observations.observation_rows,
     plan.picture_rows,
     plan.spot_rows,

@@ -7,6 +7,7 @@ from gateway.store import schema
 from gateway.store.farm import batches
 from gateway.store.readings import queries
 from gateway.store.readings.nodes import last_packet
+from gateway.upkeep.heartbeat import heartbeat_urls
 from gateway.views.display import counted
 from gateway.views.farm import FarmView
 from gateway.web.api.nodes import Node
@@ -45,6 +46,12 @@ def first_steps(farm: FarmView, nodes: list[Node]) -> list[FirstStep]:
             "Until then, nobody hears of a fault or a hot pile.",
             "/setup/alerts",
             bool(config.alerts.urls()),
+        ),
+        FirstStep(
+            "Have a dead gateway noticed",
+            "If its computer or its power fails, it cannot tell you by itself.",
+            "/setup/alerts#heartbeat",
+            bool(heartbeat_urls(connection, config)),
         ),
         FirstStep(
             "Name the nodes, and say where they are",

@@ -35,6 +35,7 @@ from gateway.web.api import (
     setup,
     targets,
 )
+from gateway.web.api.heartbeat import heartbeat_of
 from gateway.web.api.inputs import App, Id
 from gateway.web.api.zones import emptied
 from gateway.web.pages.first_steps import first_steps
@@ -183,6 +184,7 @@ def alerts_page(site: App) -> HTMLResponse:
             farm,
             targets=targets.targets_of(farm),
             times=targets.alert_times(farm),
+            heartbeat=heartbeat_of(farm),
             forms=FORMS,
             zones=zone_names(farm),
         )
