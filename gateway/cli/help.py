@@ -33,7 +33,7 @@ NARROWEST_TERM, WIDEST_TERM = 11, 28
 Rows = list[tuple[str, str]]
 
 
-class _Command(TyperCommand):
+class _CommandWithHelp(TyperCommand):
     def get_help(self, ctx: Any) -> str:
         return _page(self, ctx.command_path)
 
@@ -53,7 +53,7 @@ def use_plain_help(app: typer.Typer) -> None:
     app.info.cls = _Group
     app.info.context_settings = {"help_option_names": ["-h", "--help"]}
     for command in app.registered_commands:
-        command.cls = _Command
+        command.cls = _CommandWithHelp
     for group in app.registered_groups:
         if group.typer_instance is not None:
             use_plain_help(group.typer_instance)

@@ -28,7 +28,7 @@ COLUMNS = [
 
 
 @dataclass
-class _Node:
+class _NodeScore:
     # Rows since the last anomalous one, and since the last warning.
     since_fault: int = GRACE + 1
     since_warning: int = GRACE + 1
@@ -40,7 +40,7 @@ class Score:
     """A fault is a run of a node's anomalous rows, and a warning a run of its findings."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    _nodes: dict[str, _Node] = field(default_factory=lambda: defaultdict(_Node))
+    _nodes: dict[str, _NodeScore] = field(default_factory=lambda: defaultdict(_NodeScore))
 
     def add(self, name: str, anomalous: bool, verdicts: list[Verdict]) -> None:
         flags = {verdict.flag for verdict in verdicts}

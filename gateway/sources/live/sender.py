@@ -12,7 +12,7 @@ MOST_WAITING = 64
 
 
 @dataclass
-class _Parcel:
+class _QueuedPacket:
     packet: Packet
     outcome: Future[bool]
     # One for each try so far. A late ack for an earlier try counts too.
@@ -28,15 +28,15 @@ class Sender:
         self._options = options
         self._lock = threading.Lock()
         self._open = False
-        self._waiting: deque[_Parcel] = deque()
-        self._in_flight: _Parcel | None = None
+        self._waiting: deque[_QueuedPacket] = deque()
+        self._in_flight: _QueuedPacket | None = None
         self._sequence = 0
 
     def submit(self, packet: Packet) -> Future[bool]:
         outcome: Future[bool] = Future()
         with self._lock:
             if self._open and len(self._waiting) < MOST_WAITING:
-                self._waiting.append(_Parcel(packet, outcome))
+                self._waiting.append(_QueuedPacket(packet, outcome))
                 return outcome
         outcome.set_result(False)
         return outcome
@@ -70,7 +70,7 @@ class Sender:
                 self._try(parcel, connection, now)
                 return
 
-    def _try(self, parcel: _Parcel, connection: Connection, now: float) -> None:
+    def _try(self, parcel: _QueuedPacket, connection: Connection, now: float) -> None:
         self._sequence = (self._sequence + 1) % 256
         parcel.sequences += (self._sequence,)
         parcel.deadline = now + self._options.ack_wait
@@ -82,7 +82,7 @@ class Sender:
         else:
             self._settle(connection.write(data))
 
-    def _take(self) -> _Parcel | None:
+    def _take(self) -> _QueuedPacket | None:
         while self._waiting:
             parcel = self._waiting.popleft()
             if parcel.outcome.set_running_or_notify_cancel():

@@ -55,7 +55,7 @@ class MirrorProgress(NamedTuple):
     uncopied: dict[str, list[Any] | None]
 
 
-class _Parcel(NamedTuple):
+class _MirrorBatch(NamedTuple):
     rows: dict[Table, list[Row]]
     removed: dict[Table, list[tuple[Any, ...]]]
     last_unsent: int
@@ -157,13 +157,13 @@ class Mirror:
         uncopied = {**connection.scalar(select(schema.mirror.c.uncopied)), **dict.fromkeys(names)}
         connection.execute(update(schema.mirror).values(uncopied=uncopied))
 
-    def _pack(self, connection: Connection, progress: MirrorProgress) -> _Parcel:
+    def _pack(self, connection: Connection, progress: MirrorProgress) -> _MirrorBatch:
         unsent = schema.unsent
         oldest = select(unsent.c.id, unsent.c.source).order_by(unsent.c.id).limit(ROWS_A_ROUND)
         noted = connection.execute(oldest).all()
         uncopied = {name: key for name, key in progress.uncopied.items() if name in self._tables}
         last, full = noted[-1].id if noted else 0, len(noted) == ROWS_A_ROUND
-        parcel = _Parcel(defaultdict(list), defaultdict(list), last, full, uncopied)
+        parcel = _MirrorBatch(defaultdict(list), defaultdict(list), last, full, uncopied)
         for name in {row.source for row in noted} & self._tables.keys():
             _pack_changed(connection, self._tables[name], parcel)
         tables = self._tables.values()
@@ -177,7 +177,7 @@ class Mirror:
                 _pack_older(connection, self._tables[name], parcel, ROWS_A_ROUND)
         return parcel
 
-    def _unpack(self, connection: Connection, parcel: _Parcel) -> None:
+    def _unpack(self, connection: Connection, parcel: _MirrorBatch) -> None:
         # Deleted readings are not noted, but those of an import that was undone must go.
         for number, step in parcel.removed.get(self._tables["import_steps"], ()):
             import_steps.take_back(connection, number, step)
@@ -197,7 +197,7 @@ class Mirror:
             connection.execute(delete(readings).where(tuple_(*readings.primary_key).in_(keys)))
 
 
-def _pack_changed(connection: Connection, table: Table, parcel: _Parcel) -> None:
+def _pack_changed(connection: Connection, table: Table, parcel: _MirrorBatch) -> None:
     unsent = schema.unsent
     keys = select(unsent.c.key).distinct().filter_by(source=table.name)
     noted = keys.where(unsent.c.id <= parcel.last_unsent).subquery()
@@ -216,7 +216,7 @@ def _is_row(key: ColumnElement[str], table: Table) -> ColumnElement[bool]:
     return and_(*(column == func.json_extract(key, f"$[{n}]") for n, column in parts))
 
 
-def _pack_older(connection: Connection, table: Table, parcel: _Parcel, most: int | None) -> None:
+def _pack_older(connection: Connection, table: Table, parcel: _MirrorBatch, most: int | None) -> None:
     query = select(table).order_by(*table.primary_key).limit(most)
     if (after := parcel.uncopied.pop(table.name)) is not None:
         query = query.where(tuple_(*table.primary_key) > tuple_(*after))
