@@ -33,9 +33,7 @@ class ProbeRoles:
         return self.compost.follows(channel) or self.confirmed(node, channel) is ProbeRole.COMPOST
 
     def _confirmed(self, node: str, key: str, channel: str) -> ProbeRole | None:
-        given = self.compost.roles
-        return (
-            self.labels.roles.get(node, {}).get(key)
-            or given.get(f"{node}/{channel}")
-            or given.get(channel)
-        )
+        # The file may still know a renamed probe by its first name.
+        names = (f"{node}/{channel}", f"{node}/{key}", channel, key)
+        given = next(filter(None, map(self.compost.roles.get, names)), None)
+        return self.labels.roles.get(node, {}).get(key) or given

@@ -22,9 +22,10 @@ def _any_word(words: str) -> re.Pattern[str]:
 _PILE = "[ck]ompost|pile|windrow|heap|manure|mulch"
 _IN_A_PILE = _any_word(_PILE)
 _TEMPERATURE = _any_word(r"[^_]*temp([eé]?ratur[ae]?)?[cs]?|tmp|t[cs]?|therm\w+|celsius|deg_?c")
-# A table's "Windrow 3 core (°C)" leaves no word for what is measured.
+# "Windrow 3 core (°C)" and `ch1` name a spot or a sensor, and leave no word for what is measured.
 _SPOT = re.compile(
-    rf"(({_PILE}|core|probe|top|middle|bottom|deep|north|south|east|west|\d+|cm)_?)+"
+    rf"(({_PILE}|bay|bin|vessel|core|top|middle|bottom|deep|north|south|east|west|cm"
+    r"|probe|sensor|ch|channel|ds18b|pt|ntc|rtd|\d|(?<=_)[a-h]$)_?)+"
 )
 _NOT_IN_CELSIUS = _any_word(
     r"std|stdev|sd|var|delta|diff|change|rate|counts?|raw|adc|mv|setpoint|target|limit|threshold"
@@ -53,7 +54,7 @@ def role_by_name(channel: str) -> ProbeRole | None:
     if not may_be_temperature(channel) or _NOT_IN_CELSIUS.search(channel):
         return ProbeRole.OTHER
     measures_heat = _TEMPERATURE.search(channel)
-    if _IN_A_PILE.search(channel) and (measures_heat or _SPOT.fullmatch(channel)):
+    if _SPOT.fullmatch(channel) or (measures_heat and _IN_A_PILE.search(channel)):
         return None
     if not measures_heat or _OF_A_MACHINE.search(channel):
         return ProbeRole.OTHER

@@ -129,12 +129,19 @@ def test_heat_that_is_read_once_a_day_is_a_fire():
             None,
             "temp t1 tc2 coretemp probe_temp_c windrow_3_core soil_temperature_30cm pile_air_temp",
         ),
+        (None, "core probe_1 sensor_a ch1 top bay_3 ds18b20 pt100 ntc1"),
         ("air", "air_temperature ambient_temp outdoor_temperature"),
         ("other", "attempts pile_moisture pile_weight dew_point_temperature temp_setpoint light"),
     ],
 )
 def test_what_a_name_says(role, channels):
     assert {c: role_by_name(c) for c in channels.split()} == dict.fromkeys(channels.split(), role)
+
+
+def test_a_role_from_the_file_outlasts_a_rename():
+    file = CompostSettings(roles={"7/air_temperature": "compost"})
+    labels = Labels(probes={"7": {"air_temperature": "air_temperature_60cm"}})
+    assert ProbeRoles(file, labels).of("7", "air_temperature_60cm") == "compost"
 
 
 def test_the_console_outranks_the_file_and_a_role_outlasts_a_rename():
