@@ -53,7 +53,7 @@ def test_every_route_that_changes_the_farm_adds_a_line(farm, phone):
         ("POST /api/targets", {"name": "Yard", "url": f"{phone.url}/one"}),
         ("PATCH /api/targets/{number}", {"url": f"{phone.url}/two"}),
         ("DELETE /api/targets/{number}", None),
-        ("PUT /api/heartbeat", {"url": f"{phone.url}/ping"}),
+        ("PUT /api/heartbeat", {"url": phone.url.replace("json:", "http:")}),
         ("DELETE /api/heartbeat", None),
         ("POST /api/batches", {"zone": "Pile", "started": farm.time(0)}),
         ("POST /api/batches/{number}/turnings", {"time": farm.time(1)}),

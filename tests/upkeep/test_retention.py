@@ -13,8 +13,8 @@ from gateway.pipeline.replay import Replay, ReplayOptions
 from gateway.sensors.samples import Reading, Sample
 from gateway.simulate.farm import VirtualFarm
 from gateway.sources.captures import CaptureWriter
-from gateway.store import schema
-from gateway.store.readings import pruned, queries, retention
+from gateway.store import retention, schema
+from gateway.store.readings import pruned, queries
 from gateway.store.recovery import mirror
 from gateway.wire.packet import Arrival
 from tests.rig import START, exported, farm_samples, wait_until

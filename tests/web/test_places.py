@@ -152,9 +152,10 @@ def test_the_guide_follows_the_farm_and_can_be_put_away(console, phone):
     def to_do():
         return console.get("/").text.count('aria-label="To do"')
 
-    assert to_do() == 3
+    assert to_do() == 4
     console.must("POST", "/api/targets", {"name": "Yard", "url": phone.url})
     console.must("POST", "/api/batches", {"zone": "North pile", "started": format_time(END)})
+    console.must("PUT", "/api/heartbeat", {"url": phone.url.replace("json:", "http:")})
     assert to_do() == 1
     console.must("PATCH", "/api/preferences", {"guide": False})
     assert "First steps" not in console.get("/").text

@@ -216,7 +216,9 @@ def _is_row(key: ColumnElement[str], table: Table) -> ColumnElement[bool]:
     return and_(*(column == func.json_extract(key, f"$[{n}]") for n, column in parts))
 
 
-def _pack_older(connection: Connection, table: Table, parcel: _MirrorBatch, most: int | None) -> None:
+def _pack_older(
+    connection: Connection, table: Table, parcel: _MirrorBatch, most: int | None
+) -> None:
     query = select(table).order_by(*table.primary_key).limit(most)
     if (after := parcel.uncopied.pop(table.name)) is not None:
         query = query.where(tuple_(*table.primary_key) > tuple_(*after))
