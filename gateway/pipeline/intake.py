@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import groupby
 
 import structlog
 from sqlalchemy import Connection
@@ -11,8 +12,9 @@ from gateway.clock.steady import Timebase
 from gateway.config.places import Places
 from gateway.ingest.interpreter import Interpretation, Interpreter
 from gateway.pipeline.node_registry import NodeRegistry
-from gateway.sensors.inputs import InputSettings
-from gateway.sensors.samples import BASE_STATION
+from gateway.sensors.calibration import calibration_for
+from gateway.sensors.inputs import InputSettings, inputs_from
+from gateway.sensors.samples import BASE_STATION, Reading, SampleBlock
 from gateway.store.changes import Changes, PacketRecord
 from gateway.store.recovery import resume
 from gateway.wire.packet import Arrival
@@ -21,6 +23,7 @@ from gateway.wire.payloads import read_report
 log = structlog.get_logger()
 
 _INTERPRETER = "interpreter"
+_UNSET = InputSettings()
 
 
 class Intake:
@@ -32,7 +35,7 @@ class Intake:
         key: Callable[[], bytes | None] = lambda: None,
         places: Places | None = None,
     ) -> None:
-        self._places = places or Places()
+        self._inputs, self._places = inputs, places or Places()
         self._interpreter = Interpreter(inputs, key)
         # A node's timeline only moves forward, so its older packets are timed apart.
         self._history_interpreter = Interpreter(inputs, key)
@@ -64,6 +67,8 @@ class Intake:
                 found = self._history_interpreter.interpret(arrival)
             else:
                 found = self._turn_away(arrival, changes) or self._interpret(arrival)
+            if found.block and self._predates_calibration(found.block, math.inf if old else time):
+                found = found._replace(block=self._trimmed_as_then(found.block, arrival))
         except Exception:
             changes.packets.append(PacketRecord(arrival, "unknown", None, False))
             raise
@@ -98,6 +103,27 @@ class Intake:
             coefficients=[c._replace(channel=key_of(c.channel)) for c in found.coefficients],
             analogue=found.analogue and tuple(map(key_of, found.analogue)),
         )
+
+    def _predates_calibration(self, block: SampleBlock, now: float) -> bool:
+        """A calibration that is dated after `now` shows a wrong clock, not late readings."""
+        last = self._places.history.calibration_at(block.node)
+        return last is not None and block.times[0] <= last.since <= now
+
+    def _trimmed_as_then(self, block: SampleBlock, arrival: Arrival) -> SampleBlock:
+        """Batches and undoing take each reading to have the trim that held at its time."""
+        today, columns = self._inputs(block.node), read_report(arrival.packet).columns
+        inputs, rows = [column.input for column in columns], list[tuple[Reading, ...]]()
+        entries = (self._places.history.calibration_at(block.node, time) for time in block.times)
+        for entry, run in groupby(entries):
+            then, settings = inputs_from(entry.value["inputs"] if entry else {}), dict(today)
+            for item in inputs:
+                old, new = then.get(item.name, _UNSET), today.get(item.name, _UNSET)
+                if (old.sensor or item.sensor) == (new.sensor or item.sensor):
+                    trim = {"scale": old.scale, "offset": old.offset, "untrimmed": old.untrimmed}
+                    settings[item.name] = new.model_copy(update=trim)
+            samples = calibration_for(inputs, settings).apply(columns)
+            rows += samples[len(rows) : len(rows) + len(list(run))]
+        return block._replace(columns=list(zip(*rows, strict=True)))
 
     def _is_history(self, arrival: Arrival) -> bool:
         node = str(read_report(arrival.packet).node)
