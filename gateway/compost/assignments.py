@@ -10,10 +10,12 @@ from sqlalchemy import Connection
 from gateway.clock.times import HOUR
 from gateway.config.compost import CompostSettings
 from gateway.config.farm_history import BEGINNING, Entry, History, Stay, Subject
-from gateway.store.farm import batches
+from gateway.sensors.inputs import inputs_from
+from gateway.store.farm import batches, probes
 from gateway.store.farm.batches import Act, Batch, Event, ProbeChannel
 from gateway.store.labels import stored_labels
 from gateway.store.readings import series, summary_series
+from gateway.store.readings.node_inputs import RecentPackets
 
 # A probe that is first heard this soon has been there from the start.
 _SOON = 2 * HOUR
@@ -120,7 +122,7 @@ def _duties_in(
         probe, since = ProbeChannel(node, channel), stay.since
         first = _first_time(connection, ids[probe]) if probe in ids else since
         # One that the batch began with is still missed if all its readings have been removed.
-        if first < math.inf or probe not in batch.probes:
+        if first < math.inf or probe not in batch.probes or _was_joined(connection, history, probe):
             since = max(since, first)
         if channel in inherited:
             # A successor answers for its spots at once.
@@ -141,6 +143,15 @@ def _duties_in(
                 (e.since, by) for e in calibrations if (by := e.value["shifts"].get(channel))
             ),
         )
+
+
+def _was_joined(connection: Connection, history: History, probe: ProbeChannel) -> bool:
+    """For one without readings: it has not ended, and yet no input feeds it."""
+    if any(p.channel == probe.channel and p.ended for p in probes.every(connection, probe.node)):
+        return False
+    last = history.calibration_at(probe.node)
+    inputs = inputs_from(last.value["inputs"] if last else {})
+    return probe.channel not in RecentPackets(connection, probe.node).channels(inputs).values()
 
 
 def _stay_of_heir(history: History, zone: str, replacement: Entry) -> Stay | None:

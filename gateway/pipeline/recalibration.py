@@ -78,7 +78,8 @@ class Recalibration:
     ) -> RecalibrationResult:
         """Give readings the settings in `config`; with `channels`, only the readings on those.
 
-        With `renamed`, the settings are older ones, and those channels have new names since.
+        With `renamed`, the settings are older ones, and it has today's name for each channel whose
+        input still has that role. Readings on other channels stay on their probes.
         """
         taken: dict[str, set[float]] = defaultdict(set)
         with self.database.reading() as connection:
@@ -151,11 +152,15 @@ def _revisions(
     renamed: Mapping[str, str] | None,
     config: Config,
 ) -> list[Revision]:
+    # A reading joins the probe that its input feeds today, but never in the place of another.
+    held = {row["name"] for row in stored}
+    free = {old for old, new in (renamed or {}).items() if new not in held}
+    joining = [renamed is None or new.channel in free for new in fresh]
     if renamed:
         fresh = tuple(new._replace(channel=renamed.get(new.channel, new.channel)) for new in fresh)
     found = []
-    for old, new in _pair(stored, fresh):
-        if renamed is not None and old and has_same_role(old["name"], new.channel, config.compost):
+    for (old, new), joins in zip(_pair(stored, fresh), joining, strict=True):
+        if not joins and old and has_same_role(old["name"], new.channel, config.compost):
             new = new._replace(channel=old["name"])
         if (channels is None or new.channel in channels) and _differs(old, new):
             found.append((old, new))

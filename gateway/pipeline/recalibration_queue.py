@@ -101,8 +101,11 @@ class _JobRun:
             ids = {
                 name: number for (_, name), number in series.channel_ids(connection, node).items()
             }
-        fed = packets.channels(inputs)
-        renamed = probes.renamings(fed, packets.channels(today), self._file.compost)
+        fed, present = packets.channels(inputs), packets.channels(today)
+        renamed = {
+            channel: channel for name, channel in fed.items() if present.get(name) == channel
+        }
+        renamed |= probes.renamings(fed, present, self._file.compost)
         in_use = {renamed.get(channel, channel) for channel in fed.values()}
         own = {
             n: {labels.channel(node, key) for key in keys} for n, keys in (job.inputs or {}).items()
