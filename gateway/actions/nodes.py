@@ -4,6 +4,7 @@ from contextlib import AbstractContextManager
 from typing import Any
 
 from gateway.actions.context import ActionContext
+from gateway.actions.probes import packets_gone, was_idle
 from gateway.clock.times import format_time
 from gateway.config import NodeSettings
 from gateway.config.farm_history import Subject
@@ -89,8 +90,8 @@ def rename_zone(farm: ActionContext, zone: str, name: str) -> None:
     farm.log("zone.rename", f"zone/{zone_id}", {"name": zone}, {"name": named})
 
 
-def undo_action(farm: ActionContext, number: int) -> None:
-    """Take back a move, a replacement, a retirement, or a change to a probe."""
+def undo_action(farm: ActionContext, number: int) -> str | None:
+    """Take back a move, a replacement, a retirement or a change to a probe. Return any warning."""
     if not (found := audit.newest_first(farm.connection, id=number)):
         raise NotFoundError(f"the log has no line {number}")
     (line,) = found
@@ -99,9 +100,10 @@ def undo_action(farm: ActionContext, number: int) -> None:
     if number in audit.undone(farm.connection):
         raise MotewatchError("that has been undone already")
     farm.settle()
-    undo.take_back(farm.connection, farm.author.file, line.undo)
+    partly = undo.take_back(farm.connection, farm.author.file, line.undo, was_idle(farm, line))
     farm.follow_up.awaits_pipeline = True
     farm.log("undo", line.subject, line.after, line.before, undoes=number)
+    return packets_gone(farm, partly[0]) if partly else None
 
 
 def _now(farm: ActionContext, at: float | None) -> float:

@@ -19,9 +19,10 @@ from gateway.sensors.inputs import InputSettings
 from gateway.sensors.quantities import quantity_of
 from gateway.sensors.roles import ProbeRole
 from gateway.sensors.trimming import as_a_trim, trimmed
+from gateway.store.audit import AuditLine
 from gateway.store.farm import calibrations, history, probes, recalibrations, settings, typed_text
 from gateway.store.farm.placing import CLOCK_SLACK
-from gateway.store.readings import series
+from gateway.store.readings import pruned, series
 from gateway.views.display import Display
 from gateway.views.inputs import ListedInput, one_input
 from gateway.views.roles import with_roles, without_role
@@ -31,6 +32,8 @@ NEAR_IN_TIME = 45 * MINUTE
 # These say nothing of the kind of probe, so they outlast a change of it.
 _OF_THE_INPUT = {"channel", "ignore", "adc_bits", "reference_mv"}
 _STALLED_AFTER = 30.0
+# In a line of the audit log, the number of the recalibration that it queued.
+_JOB = "recalibration"
 
 
 class PastReadings(NamedTuple):
@@ -140,8 +143,30 @@ def recompute(farm: ActionContext, node: str, past: PastReadings, until: float =
     """Apply all of a node's present settings to its past. Return the recalibration's number."""
     settings.check_node(farm.connection, node)
     since, ends = _described(farm, past), None if until == math.inf else format_time(until)
-    with farm.undoable("probe.recompute", [node], dict, always=True, since=since, until=ends):
-        return _apply(farm, node, None, past, until)
+    job: dict[str, int] = {}
+    with farm.undoable("probe.recompute", [node], job.copy, always=True, since=since, until=ends):
+        job[_JOB] = _apply(farm, node, None, past, until)
+    return job[_JOB]
+
+
+def was_idle(farm: ActionContext, line: AuditLine) -> bool:
+    """Whether it is a recalibration that changed no reading, so that its undo must change none.
+
+    An earlier release recomputed readings without putting that in the history.
+    """
+    number = line.after.get(_JOB) if line.action == "probe.recompute" else None
+    jobs = recalibrations.find(farm.connection, id=number, state="done")
+    return any(not job.changed for job in jobs)
+
+
+def packets_gone(farm: ActionContext, node: str, since: float = BEGINNING) -> str | None:
+    """A warning, if a change from that time on cannot reach all of the node's readings."""
+    if (gone := pruned.gone_until(farm.connection, node)) <= since:
+        return None
+    return (
+        f"Node {node}'s readings up to {Display(farm.config, farm.now).time(gone)} keep the "
+        "calibration that they have, since their packets are gone."
+    )
 
 
 def await_recalibrations(author: Author) -> None:

@@ -149,9 +149,11 @@ def undo(
 
     with options.author(db, config_file) as person:
         with person.acting() as farm:
-            undo_action(farm, line)
+            warning = undo_action(farm, line)
         await_recalibrations(person)
     typer.echo(f"Line {line} is undone.")
+    if warning:
+        options.note(warning)
 
 
 def _list(connection: "Connection", file: "Config", node: str | None) -> None:

@@ -1,12 +1,14 @@
 """Each probe's calibrations over time, and changes to them that reach into the past.
 
 The history says which settings every stored reading has. So a change to the past is made to the
-history first, and a queued recalibration then brings the readings into line with it.
+history first, and a queued recalibration then brings the readings into line with it. Where their
+packets are gone it could not, so there the history keeps what the readings have.
 """
 
 import math
 from collections import Counter
 from collections.abc import Collection, Mapping
+from itertools import pairwise
 from typing import Any
 
 from sqlalchemy import Connection
@@ -27,8 +29,7 @@ from gateway.store.farm import history, probes, recalibrations, requests, settin
 from gateway.store.farm.batches import ProbeChannel
 from gateway.store.farm.protected_ranges import protected_ranges
 from gateway.store.labels import stored_labels
-from gateway.store.readings import series
-from gateway.store.readings.calibration_shifts import shifts_between
+from gateway.store.readings import pruned, series
 from gateway.store.readings.node_inputs import RecentPackets
 
 # The stored settings of each of a node's inputs, by its name.
@@ -37,6 +38,9 @@ Inputs = dict[str, Any]
 Snapshots = list[tuple[float, Inputs]]
 # The same for one input. None stands for no settings.
 Timeline = list[tuple[float, Any]]
+
+# Stored times are in microseconds.
+_JUST_AFTER = 1e-6
 
 
 def snapshots(past: History, node: str) -> Snapshots:
@@ -54,6 +58,12 @@ def timeline(every: Snapshots, name: str) -> Timeline:
 def after(every: Timeline, time: float) -> Any:
     """What holds for the readings just after this time."""
     return next(value for since, value in reversed(every) if since <= time)
+
+
+def changeable(every: Timeline, gone: float) -> Timeline:
+    """Without what can no longer be changed, if the packets up to that time are gone."""
+    early = [(t, {"": bool(own and own.get("ignore"))}) for t, own in every if t < gone]
+    return timeline([*early, *((t, {"": own}) for t, own in _within(every, gone, math.inf))], "")
 
 
 def last_change(past: History, node: str, name: str) -> float:
@@ -130,7 +140,7 @@ def apply_to_past(
         return applied(after(before, time)) if reached else after(before, time)
 
     cuts = {since, until, *dict(before), *(end for span in spared for end in span)} - {math.inf}
-    changed = [(time, spliced(time)) for time in sorted(cuts)]
+    changed = _feasible(connection, node, before, [(time, spliced(time)) for time in sorted(cuts)])
     kept = {first for first, _ in spared}
     store_snapshots(connection, node, changed, EntrySource.OPERATOR, config, kept)
     inputs = None if names is None else affected
@@ -138,9 +148,17 @@ def apply_to_past(
 
 
 def restore(
-    connection: Connection, config: Config, node: str, timelines: Mapping[str, Timeline]
-) -> None:
-    """Give these inputs those timelines again, and their readings too."""
+    connection: Connection,
+    config: Config,
+    node: str,
+    timelines: Mapping[str, Timeline],
+    keep_readings: bool = False,
+) -> bool:
+    """Give these inputs those timelines again, and their readings too.
+
+    With `keep_readings`, nothing is done if a reading would change.
+    Return whether some keep their settings because their packets are gone.
+    """
     before = snapshots(history.stored(connection), node)
 
     def restored(time: float) -> Inputs:
@@ -148,12 +166,27 @@ def restore(
         return {name: own for name, own in inputs.items() if own is not None}
 
     cuts = sorted({*dict(before), *(time for own in timelines.values() for time, _ in own)})
-    wanted = [(time, restored(time)) for time in cuts]
-    _change(connection, config, node, before, wanted)
+    whole = [(time, restored(time)) for time in cuts]
+    wanted, packets = _feasible(connection, node, before, whole), RecentPackets(connection, node)
     pairs = {time: (after(before, time), new) for time, new in wanted if after(before, time) != new}
-    affected = _affected(RecentPackets(connection, node), [*pairs.values()], wanted[-1][1], config)
+    affected = _affected(packets, [*pairs.values()], wanted[-1][1], config)
+    if keep_readings and affected:
+        ids, newest = series.channel_ids(connection, node), history.newest_reading(connection, node)
+        if any(
+            series.count_between(connection, number, since, until)
+            for since, until in pairwise([*dict(wanted), newest])
+            if since in pairs
+            for number in ids.values()
+        ):
+            return False
+    _change(connection, config, node, before, wanted)
     if affected:
-        _queue(connection, node, affected, (min(pairs), math.inf), True, Counter())
+        # The reading at an entry's own time belongs to the entry before.
+        _queue(connection, node, affected, (min(pairs) + _JUST_AFTER, math.inf), True, Counter())
+    return any(
+        _unnamed(inputs_from(restored(time))) != _unnamed(inputs_from(inputs))
+        for time, inputs in wanted
+    )
 
 
 def store_snapshots(
@@ -172,26 +205,71 @@ def store_snapshots(
     old, usual = snapshots(past, node), snapshots(past, EVERY_NODE)
     own = {entry.since: entry for entry in past.of(node, Subject.CALIBRATION)}
     packets = RecentPackets(connection, node)
-    present = packets.channels(inputs_from(wanted[-1][1]))
+    owners = _owners(connection, node, packets, wanted)
     entries: list[Entry] = []
     last = usual[0][1]
     for since, inputs in wanted:
         before, last = last, inputs
         if inputs == (before if entries else after(usual, since)):
             continue
-        was = next((each for time, each in reversed(old) if time < since), usual[0][1])
-        if since in own and (was, own[since].value["inputs"]) == (before, inputs):
+        were, earlier = (
+            [each for time, each in reversed(every) if time < since] or [usual[0][1]]
+            for every in (old, wanted)
+        )
+        bases = history.baselines(packets, earlier, inputs, compost)
+        if (
+            since in own
+            and (were[0], own[since].value["inputs"]) == (before, inputs)
+            and history.baselines(packets, were, inputs, compost) == bases
+        ):
             entries.append(own[since])
             continue
-        shifts = shifts_between(connection, node, inputs_from(before), inputs_from(inputs))
-        named = probes.renamings(packets.channels(inputs_from(inputs)), present, compost)
-        value = {"inputs": inputs, "shifts": {named.get(c, c): by for c, by in shifts.items()}}
+        fed, shifts = packets.channels(inputs_from(inputs)), dict[str, float]()
+        inputs_of = {channel: name for name, channel in fed.items()}
+        for channel, by in history.shifts_from(connection, node, before, bases, inputs).items():
+            same = (c for c in owners if probes.has_same_role(c, channel, compost))
+            named = [c for c in same if owners[c] == inputs_of.get(channel)]
+            shifts |= dict.fromkeys(named or [channel], by)
+        value = {"inputs": inputs, "shifts": shifts}
         origin = EntrySource.BATCH if since in for_batches else source
         entries.append(Entry(node, Subject.CALIBRATION, since, value, origin))
     for entry in own.values():
         history.remove(connection, entry)
     history.add(connection, entries)
     settings.raise_revision(connection)
+
+
+def _owners(
+    connection: Connection, node: str, packets: RecentPackets, every: Snapshots
+) -> dict[str, str]:
+    """The input that each probe is on, or was last on, by the probe's present channel."""
+    found: dict[str, str] = {}
+    for _, inputs in every:
+        for name, channel in (fed := packets.channels(inputs_from(inputs))).items():
+            if found.get(channel, name) != name:
+                found[f"{channel}_former"] = found[channel]
+            found[channel] = name
+        # One that was renamed and then ignored before its next reading.
+        found = {own["channel"]: n for n, own in inputs.items() if "channel" in own} | found
+    known = {*fed.values(), *(probe.channel for probe in probes.every(connection, node))}
+    return {channel: name for channel, name in found.items() if channel in known}
+
+
+def _feasible(connection: Connection, node: str, before: Snapshots, wanted: Snapshots) -> Snapshots:
+    """Readings whose packets are gone can be removed and brought back, but not recomputed."""
+    gone, packets = pruned.gone_until(connection, node), RecentPackets(connection, node)
+
+    def feasible(time: float) -> Inputs:
+        old, new = after(before, time), after(wanted, time)
+        if time >= gone:
+            return dict(new)
+        was, now = ({n for n in each if each[n].get("ignore")} for each in (old, new))
+        kept = old | {n: old.get(n, {}) | {"ignore": True} for n in now - was}
+        kept |= {n: {key: v for key, v in old[n].items() if key != "ignore"} for n in was - now}
+        kept = {n: own for n, own in kept.items() if own or n not in was}
+        return _keeping_channels(packets, old, kept, was ^ now)
+
+    return [(time, feasible(time)) for time in sorted({gone, *dict(wanted)})]
 
 
 def _change(

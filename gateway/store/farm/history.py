@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from sqlalchemy import JSON, Column, Connection, Table, Text, delete, func, select
 
 from gateway.config import Config
+from gateway.config.compost import CompostSettings
 from gateway.config.farm_history import BEGINNING, EVERY_NODE, Entry, EntrySource, History, Subject
 from gateway.sensors.inputs import InputSettings, inputs_from
 from gateway.store import audit, schema
@@ -19,6 +20,7 @@ from gateway.store.farm import probes
 from gateway.store.labels import stored_labels, with_zones
 from gateway.store.readings import queries
 from gateway.store.readings.calibration_shifts import shifts_between
+from gateway.store.readings.node_inputs import RecentPackets
 
 history_rows = Table(
     "farm_history",
@@ -166,7 +168,9 @@ def news(
         if not (first or inputs or now < math.inf):
             continue
         since = BEGINNING if first else newest(node or None)
-        entries.append(calibration(connection, history, node, inputs, since, EntrySource.FILE))
+        entries.append(
+            calibration(connection, history, node, inputs, since, EntrySource.FILE, config.compost)
+        )
     return entries
 
 
@@ -184,16 +188,53 @@ def calibration(
     inputs: Mapping[str, InputSettings],
     since: float,
     source: EntrySource,
+    compost: CompostSettings | None = None,
 ) -> Entry:
     if last := history.at(node, Subject.CALIBRATION):
         since = max(since, last.since)
     # An entry for the same moment is overwritten, so the shift is from the one before that.
-    before = history.calibration_at(node, since)
-    shifts = {}
-    if before and node != EVERY_NODE:
-        shifts = shifts_between(connection, node, inputs_from(before.value["inputs"]), inputs)
-    value = {"inputs": as_json(inputs), "shifts": shifts}
-    return Entry(node, Subject.CALIBRATION, since, value, source)
+    earlier, until, new, shifts = [], since, as_json(inputs), {}
+    while before := history.calibration_at(node, until):
+        earlier.append(before.value["inputs"])
+        until = before.since
+    if earlier and node != EVERY_NODE:
+        packets = RecentPackets(connection, node)
+        bases = baselines(packets, earlier, new, compost or CompostSettings())
+        shifts = shifts_from(connection, node, earlier[0], bases, new)
+    return Entry(node, Subject.CALIBRATION, since, {"inputs": new, "shifts": shifts}, source)
+
+
+def baselines(
+    packets: RecentPackets,
+    earlier: Sequence[dict[str, Any]],
+    inputs: dict[str, Any],
+    compost: CompostSettings,
+) -> dict[str, dict[str, Any]]:
+    """For each channel that is back after a gap, the settings under which it was last read.
+
+    `earlier` is newest first. In the gap its input was ignored, or had another role.
+    """
+    left, found = packets.channels(inputs_from(inputs)), {}
+    for age, then in enumerate(earlier):
+        for name, channel in packets.channels(inputs_from(then)).items() if left else ():
+            if name in left and probes.has_same_role(channel, left[name], compost):
+                found[left.pop(name)] = age
+    return {channel: earlier[age] for channel, age in found.items() if age}
+
+
+def shifts_from(
+    connection: Connection,
+    node: str,
+    before: dict[str, Any],
+    bases: Mapping[str, dict[str, Any]],
+    inputs: dict[str, Any],
+) -> dict[str, float]:
+    """How far `inputs` raise each channel over its baseline, or else over `before`."""
+    new = inputs_from(inputs)
+    shifts = shifts_between(connection, node, inputs_from(before), new)
+    for channel, base in bases.items():
+        shifts[channel] = shifts_between(connection, node, inputs_from(base), new).get(channel, 0)
+    return {channel: by for channel, by in shifts.items() if by}
 
 
 def as_json(inputs: Mapping[str, InputSettings]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from gateway.config.farm_history import BEGINNING
 from gateway.errors import MotewatchError
 from gateway.store.farm import calibrations, history, plan, requests, settings
 from gateway.store.labels import stored_labels
+from gateway.store.readings import pruned
 
 # By node and part. Zones are there by id, so that a rename stands in no undoing's way.
 Parts = dict[str, dict[str, Any]]
@@ -56,20 +57,27 @@ def difference(before: Parts, after: Parts) -> Parts:
 def can_take_back(connection: Connection, changed: Parts) -> bool:
     now = parts_of(connection, changed)
     return all(
-        part in _MINOR or _part(now[node], part) == after
+        part in _MINOR or _is_still(connection, node, now, part, after)
         for node, own in changed.items()
         for part, (_, after) in own.items()
     )
 
 
-def take_back(connection: Connection, file: Config, changed: Parts) -> None:
+def take_back(
+    connection: Connection, file: Config, changed: Parts, keep_readings: bool = False
+) -> list[str]:
+    """Return the nodes whose older readings stay as they are, since their packets are gone."""
     config = settings.effective_config(connection, file)
     history.catch_up(connection, config)
     if not can_take_back(connection, changed):
         raise MotewatchError("that has been changed again since; undo the later change first")
-    now = parts_of(connection, changed)
+    now, partly = parts_of(connection, changed), []
     for node, own in changed.items():
-        wanted = {p: before for p, (before, after) in own.items() if _part(now[node], p) == after}
+        wanted = {
+            part: before
+            for part, (before, after) in own.items()
+            if _is_still(connection, node, now, part, after)
+        }
         row, timelines = settings.node_row(connection, node), {}
         for part, value in wanted.items():
             if part.startswith(_SETTING):
@@ -94,8 +102,18 @@ def take_back(connection: Connection, file: Config, changed: Parts) -> None:
             kept = [limit for limit in settings.console_limits(connection) if limit.node != node]
             back = (Limit(**each | {"zone": named(each["zone"])}) for each in wanted["limits"])
             settings.store_limits(connection, [*kept, *back])
-        if timelines:
-            calibrations.restore(connection, config, node, timelines)
+        if timelines and calibrations.restore(connection, config, node, timelines, keep_readings):
+            partly.append(node)
+    return partly
+
+
+def _is_still(connection: Connection, node: str, now: Parts, part: str, then: Any) -> bool:
+    """What an undo of a later change had to leave behind does not stand in the way."""
+    if (present := _part(now[node], part)) == then or not part.startswith(_INPUT):
+        return bool(present == then)
+    gone = pruned.gone_until(connection, node)
+    first, second = ((given, calibrations.changeable(own, gone)) for given, own in (present, then))
+    return first == second
 
 
 def _part(parts: dict[str, Any], part: str) -> Any:

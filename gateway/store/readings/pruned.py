@@ -6,10 +6,11 @@ samples would be given today's times.
 
 from collections.abc import Sequence
 
-from sqlalchemy import Column, Connection, Integer, Table, insert, select
+from sqlalchemy import Column, Connection, Integer, Table, func, insert, select
 
 from gateway.clock.times import from_micros, to_micros
-from gateway.store.schema import Time, metadata
+from gateway.config.farm_history import BEGINNING
+from gateway.store.schema import Time, metadata, nodes
 from gateway.wire.packet import Arrival
 
 pruned_packets = Table(
@@ -23,6 +24,14 @@ pruned_packets = Table(
 
 def remember(connection: Connection, times: Sequence[float]) -> None:
     connection.execute(insert(pruned_packets).values(first_time=min(times), last_time=max(times)))
+
+
+def gone_until(connection: Connection, node: str) -> float:
+    """The node's readings up to this time cannot be recomputed. BEGINNING if all of them can."""
+    first = select(nodes.c.first_heard).filter_by(id=node).scalar_subquery()
+    last = pruned_packets.c.last_time
+    found = connection.scalar(select(func.max(last)).where(last >= first))
+    return BEGINNING if found is None else float(found)
 
 
 def never_pruned(connection: Connection, arrivals: Sequence[Arrival]) -> list[Arrival]:

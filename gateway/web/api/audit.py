@@ -1,5 +1,6 @@
 """The audit log, and undoing what is in it."""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import APIRouter, Query
@@ -9,6 +10,11 @@ from gateway.views.audit import ListedAction, listed_actions
 from gateway.web.api.inputs import LARGEST_ID, Answer, App, Id, Person
 
 router = APIRouter()
+
+
+@dataclass(frozen=True)
+class Undone(Answer):
+    warning: str | None
 
 
 @router.get("/audit")
@@ -23,8 +29,8 @@ def list_actions(
 
 
 @router.post("/audit/{number}/undo")
-def undo(author: Person, number: Id) -> Answer:
+def undo(author: Person, number: Id) -> Undone:
     """Take back a move, a replacement, a retirement, or a change to a probe."""
     with author.acting() as farm:
-        undo_action(farm, number)
-    return Answer(farm.follow_up.done)
+        warning = undo_action(farm, number)
+    return Undone(farm.follow_up.done, warning)

@@ -1,6 +1,6 @@
 """What is on each of a node's inputs, its calibration, and its mote's settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from fastapi import APIRouter
@@ -87,6 +87,8 @@ class Recomputation:
     # By batch, the readings that were left as they are because its record rests on them.
     spared: dict[str, int]
     error: str | None
+    # Only in the answer to the request for it.
+    warning: str | None = None
 
 
 @dataclass(frozen=True)
@@ -192,8 +194,10 @@ def trim_input(site: App, author: Person, asked: Trim) -> list[ListedInput]:
 def recompute(author: Person, asked: Reach) -> Recomputation:
     """Apply the node's present calibration to its past, from `since` or from its first reading."""
     with author.acting() as farm:
-        actions.recompute(farm, node := farm.node(asked.node).id, _readings_since(farm, asked))
-        return next(each for each in recomputations_of(farm) if each.node == node)
+        node, past = farm.node(asked.node).id, _readings_since(farm, asked)
+        actions.recompute(farm, node, past)
+        job = next(each for each in recomputations_of(farm) if each.node == node)
+        return replace(job, warning=actions.packets_gone(farm, node, past.since))
 
 
 @router.get("/recomputations")
