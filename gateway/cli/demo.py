@@ -132,7 +132,7 @@ def demo(
         if not keep_running:
             show_outcome()
         with database.reading() as connection:
-            stored = queries.count(connection, schema.readings)
+            stored = queries.count(connection, schema.reading_rows)
         console.print(
             f"Readings stored: {stored:,}." + (f" Try: motewatch console --db {db}" * bool(db))
         )

@@ -286,6 +286,7 @@ NAMES = {
     "store.readings.summaries": {"Summary": ":HourlySummary"},
     "store.recovery.mirror": {"Progress": ":MirrorProgress"},
     "store.recovery.resume": {"LargeCheckpoint": ":Checkpoint"},
+    "store.schema": {"readings": "compat.tables:"},
     "store.writer": {"upsert": "store.engine.bulk:replace_rows"},
     "upkeep.doctor.advice": {"Level": ":AdviceLevel"},
     "views.history_entries": {"Happening": ":HistoryLine", "happenings": ":history_lines"},

@@ -198,7 +198,7 @@ class Worker:
             return fresh
 
         table, rows = self._patiently(attempt)
-        if table is schema.readings:
+        if table is schema.reading_rows:
             self._listener.stored(
                 (*copier.channel_of[row[0]], from_micros(row[1]), row[2]) for row in rows
             )

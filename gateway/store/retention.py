@@ -15,7 +15,8 @@ from gateway.store.farm.protected_ranges import protected_ranges
 from gateway.store.readings import pruned, series, summaries
 from gateway.store.readings.summaries import hour_of
 from gateway.store.recovery import mirror
-from gateway.store.schema import channels, coefficients, packets, readings
+from gateway.store.schema import channels, coefficients, packets
+from gateway.store.schema import reading_rows as readings
 
 log = structlog.get_logger()
 

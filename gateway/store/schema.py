@@ -107,7 +107,7 @@ zones = Table(
     Column("joined", Boolean, nullable=False),
 )
 
-readings = Table(
+reading_rows = Table(
     "readings",
     metadata,
     Column("channel_id", Integer, ForeignKey("channels.id"), primary_key=True),

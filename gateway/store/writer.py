@@ -83,11 +83,11 @@ class Writer:
             for row in stragglers
         ]
         late = rows_of(self._columns(connection, stragglers))
-        stored = insert_new(connection, schema.readings, columns)
+        stored = insert_new(connection, schema.reading_rows, columns)
         if stored < len(changes.readings):
             late += rows_of(columns)
         unstored = columns_of(not_yet_stored(connection, late))
-        return stored + insert_new(connection, schema.readings, unstored)
+        return stored + insert_new(connection, schema.reading_rows, unstored)
 
     def _columns(self, connection: Connection, judged: JudgedReadings) -> Columns:
         if not judged:
@@ -159,7 +159,7 @@ def not_yet_stored(connection: Connection, rows: Iterable[_Row]) -> list[_Row]:
     by_channel = defaultdict(list)
     for row in rows:
         by_channel[row[0]].append(row)
-    table, fresh = schema.readings, []
+    table, fresh = schema.reading_rows, []
     for channel_id, group in by_channel.items():
         times = [row[1] for row in group]
         nearby = select(table.c.time, table.c.value).where(

@@ -34,7 +34,7 @@ def gather_status(
     waiting = resume.waiting_messages(connection)
     return {
         "packets": queries.count(connection, schema.packets),
-        "readings": queries.count(connection, schema.readings),
+        "readings": queries.count(connection, schema.reading_rows),
         "nodes": len(nodes),
         "incidents": queries.count(connection, schema.incidents),
         "models": queries.count(connection, schema.models),

@@ -156,7 +156,7 @@ def main():
                 assert gateway.process.poll() is None, gateway.log
                 time.sleep(0.5)
             url = re.search(r"http://[\d.:]+", gateway.log)[0]
-            stored, began = count(db, schema.readings), time.monotonic()
+            stored, began = count(db, schema.reading_rows), time.monotonic()
             feeder = threading.Thread(target=feed, args=(port, frames, stop, sent), daemon=True)
             feeder.start()
             times, work = measure(url, gateway.process.pid)
@@ -165,7 +165,7 @@ def main():
             feeder.join()
             lasted = time.monotonic() - began
             wait_until(lambda: count(db, schema.packets) == len(sent))
-            rate = (count(db, schema.readings) - stored) / lasted
+            rate = (count(db, schema.reading_rows) - stored) / lasted
             gateway.stop()
         finally:
             gateway.kill()

@@ -71,7 +71,7 @@ def test_a_14_day_outage_with_reboots_and_cuts_in_mid_write_loses_no_logged_samp
         before += count
     assert len(logged) > 10_000
 
-    table, channels = schema.readings, schema.channels
+    table, channels = schema.reading_rows, schema.channels
     so_far = select(func.count()).select_from(table.join(channels))
     so_far = so_far.where(channels.c.name == "compost_temperature")
     so_far = so_far.where(table.c.time < season.began + logged[-1][1] + 60)

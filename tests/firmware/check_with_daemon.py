@@ -144,8 +144,8 @@ def about_moisture(phone):
 
 
 def moisture_alarms(database):
-    query = schema.readings.join(schema.channels).select()
-    query = query.where(schema.channels.c.name == "soil_moisture", schema.readings.c.mote_alarm)
+    query = schema.reading_rows.join(schema.channels).select()
+    query = query.where(schema.channels.c.name == "soil_moisture", schema.reading_rows.c.mote_alarm)
     return stored(database, lambda connection: connection.execute(query).all())
 
 

@@ -59,7 +59,7 @@ def test_each_reading_keeps_how_it_came(database):
     pipeline.commit()
     with database.writing() as connection:
         ten_columns = [1], [round((START + 360) * 1e6)], [1.0], [None], [0.0], [False], [0]
-        insert_new(connection, schema.readings, [*ten_columns, [None], [None], [None]])
+        insert_new(connection, schema.reading_rows, [*ten_columns, [None], [None], [None]])
     found = read(database, queries.readings_with_origins)
     assert [reading for reading, _ in found] == read(database, queries.readings)
     live, imported, late, _ = ReadingOrigin

@@ -102,7 +102,7 @@ def test_a_channel_deleted_by_hand_is_added_again_for_its_next_reading(database)
     writer = Writer(database)
     writer.commit(Changes(readings=[(n, START, Reading("light", 1.0), GOOD) for n in "12"]))
     with database.writing() as connection:
-        connection.execute(schema.readings.delete().filter_by(channel_id=1))
+        connection.execute(schema.reading_rows.delete().filter_by(channel_id=1))
         connection.execute(schema.channels.delete().filter_by(id=1))
     writer.commit(Changes(readings=[(n, START + 1, Reading("light", 2.0), GOOD) for n in "12"]))
     with database.reading() as connection:
@@ -126,8 +126,9 @@ def test_one_reading_unlike_the_rest_is_stored_as_it_is(database, count, odd_rea
     writer = Writer(database)
     assert [writer.commit(Changes(readings=judged)) for _ in range(2)] == [count, 0]
     with database.reading() as connection:
-        stored = connection.execute(schema.readings.select().order_by("time")).all()
-    assert {row.origin for row in stored} == {0}
+        stored = connection.execute(schema.reading_rows.select().order_by("time")).all()
+        released = connection.execute(schema.readings.select().order_by("time")).all()
+    assert [(*row, 0) for row in released] == list(map(tuple, stored))
     assert [tuple(row[1:-1]) for row in stored] == [
         (time, None if math.isinf(value) else value, *rest, v.flag, v.kind, v.expected, v.margin)
         for _, time, (_, value, *rest), v in judged

@@ -25,7 +25,7 @@ from tests.rig import START, farm_samples, motewatch, wait_until
 from tests.store.postgres import PASSWORD
 
 TABLES = (
-    *(schema.packets, schema.nodes, schema.channels, schema.readings, schema.coefficients),
+    *(schema.packets, schema.nodes, schema.channels, schema.reading_rows, schema.coefficients),
     *(schema.incidents, schema.outbox, schema.counters, acknowledgements.snooze_rows),
 )
 
@@ -189,7 +189,7 @@ def test_history_late_rows_and_corrections_all_reach_the_server(server, url, db,
         assert contents(site) == contents(local)
 
         with local.writing() as connection:
-            corrected = update(schema.readings).values(value=1.5, raw=2**32 - 1)
+            corrected = update(schema.reading_rows).values(value=1.5, raw=2**32 - 1)
             connection.execute(corrected.filter_by(channel_id=2))
             acknowledgements.end_snooze(connection, node="1")
             assert mirror.backlog(connection) == 59
@@ -198,7 +198,7 @@ def test_history_late_rows_and_corrections_all_reach_the_server(server, url, db,
         assert contents(site) == whole
 
         with local.writing() as connection:
-            connection.execute(delete(schema.readings).filter_by(channel_id=1))
+            connection.execute(delete(schema.reading_rows).filter_by(channel_id=1))
         copy(sender, site)
         assert contents(site) == whole
         with pytest.raises(MotewatchError, match="copy of a gateway's file"):

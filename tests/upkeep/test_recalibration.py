@@ -41,7 +41,7 @@ def recalibrate(database, inputs, selection=EVERYTHING, dry_run=False, batches_t
 
 
 def contents(database):
-    table, blocks, channels = schema.readings, schema.coefficients, schema.channels
+    table, blocks, channels = schema.reading_rows, schema.coefficients, schema.channels
     values = select(*channels.c["node", "name"], *table.c["time", "value", "raw", "tolerance"])
     haar = select(*channels.c["node", "name"], *blocks.c["first_time", "haar"])
     with database.reading() as connection:

@@ -19,7 +19,7 @@ from gateway.store.writer import not_yet_stored
 # Rows to a transaction. A step of readings runs on to the end of an hour, as retention's does.
 STEP = 2000
 _LONGEST_STEP = 4 * STEP
-_TABLES = (schema.readings, schema.coefficients, schema.packets, schema.replays)
+_TABLES = (schema.reading_rows, schema.coefficients, schema.packets, schema.replays)
 
 Row = tuple[Any, ...]
 
@@ -80,7 +80,7 @@ class Copier:
         """Looked up outside the writing transaction, since it may take long."""
         table, rows = step
         with self._database.reading() as connection:
-            if table is schema.readings:
+            if table is schema.reading_rows:
                 return CopyStep(table, not_yet_stored(connection, rows))
             keys = _keys(step)
             first, second = KEYS[table.name]
@@ -107,6 +107,6 @@ def _keys(step: CopyStep) -> list[Row]:
 
 
 def _same_hour(table: Table, rows: list[Row], row: Row) -> bool:
-    if table is not schema.readings or len(rows) >= _LONGEST_STEP or rows[-1][0] != row[0]:
+    if table is not schema.reading_rows or len(rows) >= _LONGEST_STEP or rows[-1][0] != row[0]:
         return False
     return bool(rows[-1][1] // MICROS_IN_AN_HOUR == row[1] // MICROS_IN_AN_HOUR)

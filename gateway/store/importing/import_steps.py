@@ -74,7 +74,7 @@ def take_back(connection: Connection, number: int, step: int) -> tuple[int, int]
         for at in range(0, len(others), _AT_A_TIME):
             some = delete(table).where(first == key, second.in_(others[at : at + _AT_A_TIME]))
             gone.update(connection.scalars(some.returning(second)))
-        if table is schema.readings:
+        if table is schema.reading_rows:
             mixed = _drop_summaries(connection, key, sorted(set(others) - gone))
             removed, kept = removed + len(others) - mixed, kept + mixed
     return removed, kept

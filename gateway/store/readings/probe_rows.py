@@ -6,7 +6,8 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, func, select
 
 from gateway.store.readings.series import POSSIBLE
-from gateway.store.schema import channels, coefficients, readings
+from gateway.store.schema import channels, coefficients
+from gateway.store.schema import reading_rows as readings
 from gateway.wire.codec import Mode
 
 Rows = Sequence[Any]

@@ -67,10 +67,10 @@ def nodes(connection: Connection) -> list[NodeRecord]:
 
 
 _READING_COLUMNS = (
-    schema.readings.c.time,
+    schema.reading_rows.c.time,
     schema.channels.c.node,
     schema.channels.c.name,
-    *schema.readings.c["value", "flag", "kind", "raw"],
+    *schema.reading_rows.c["value", "flag", "kind", "raw"],
 )
 
 
@@ -88,14 +88,14 @@ def readings_with_origins(
     connection: Connection, selection: Selection = EVERYTHING
 ) -> Iterator[tuple[StoredReading, ReadingOrigin | None]]:
     """None for a reading that an earlier release stored."""
-    query = _in_order(selection).add_columns(schema.readings.c.origin)
+    query = _in_order(selection).add_columns(schema.reading_rows.c.origin)
     flags, origins = list(Flag), dict(enumerate(ReadingOrigin))
     for *row, flag, kind, raw, origin in connection.execute(query, execution_options=_STREAMED):
         yield StoredReading._make((*row, flags[flag], kind, raw)), origins.get(origin)
 
 
 def _in_order(selection: Selection) -> Select[*tuple[Any, ...]]:
-    table, channels = schema.readings, schema.channels
+    table, channels = schema.reading_rows, schema.channels
     return (
         select(*_READING_COLUMNS)
         .join_from(channels, table)
@@ -106,7 +106,7 @@ def _in_order(selection: Selection) -> Select[*tuple[Any, ...]]:
 
 def last_time() -> ColumnElement[Any]:
     """For each row of `channels`: a reading stamped after its node was last heard comes second."""
-    last, nodes, channels = schema.readings.alias(), schema.nodes, schema.channels
+    last, nodes, channels = schema.reading_rows.alias(), schema.nodes, schema.channels
     heard = select(nodes.c.last_heard + STAMP_SLACK).where(nodes.c.id == channels.c.node)
     ever = select(func.max(last.c.time)).where(last.c.channel_id == channels.c.id)
     credible = ever.where(last.c.time <= heard.correlate(channels).scalar_subquery())
@@ -115,7 +115,7 @@ def last_time() -> ColumnElement[Any]:
 
 def latest_readings(connection: Connection) -> list[StoredReading]:
     """The newest reading of each probe in use, but not one that a wrong clock put in the future."""
-    table, channels = schema.readings, schema.channels
+    table, channels = schema.reading_rows, schema.channels
     # An outer join makes SQLite walk the channels and look each one up, not scan the readings.
     matches = (table.c.channel_id == channels.c.id) & (table.c.time == last_time())
     query = select(*_READING_COLUMNS).join_from(channels, table, matches, isouter=True)

@@ -11,7 +11,8 @@ from gateway.store.database import Database
 from gateway.store.engine.bulk import replace_rows
 from gateway.store.labels import stored_labels
 from gateway.store.readings.queries import Selection
-from gateway.store.schema import channels, packets, readings, removed_readings
+from gateway.store.schema import channels, packets, removed_readings
+from gateway.store.schema import reading_rows as readings
 from gateway.wire.dialects import parse_packet
 from gateway.wire.packet import Arrival, Dialect
 

@@ -23,7 +23,8 @@ from gateway.clock.times import HOUR, to_micros
 from gateway.config.farm_history import Stay
 from gateway.detect.verdict import Flag, Kind
 from gateway.store.readings.queries import Selection, last_time
-from gateway.store.schema import channels, readings
+from gateway.store.schema import channels
+from gateway.store.schema import reading_rows as readings
 
 TREND_SPAN = HOUR
 _END_OF_TIME = 1e12

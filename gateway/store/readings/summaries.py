@@ -23,7 +23,8 @@ from gateway.clock.times import DAY, HOUR
 from gateway.detect.verdict import Flag
 from gateway.store.readings import series
 from gateway.store.readings.queries import Selection
-from gateway.store.schema import Time, coefficients, metadata, readings
+from gateway.store.schema import Time, coefficients, metadata
+from gateway.store.schema import reading_rows as readings
 
 # A replay may time a packet's samples slightly otherwise than they were timed at first.
 _SAME_READING = 0.5

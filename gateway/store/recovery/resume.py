@@ -109,7 +109,7 @@ def unstored(connection: Connection, arrivals: Sequence[Arrival]) -> list[Arriva
 
 def is_stored(connection: Connection, node: str, time: float, reading: Reading) -> bool:
     """Or was, until retention left only its hour's summary."""
-    channels, readings = schema.channels, schema.readings
+    channels, readings = schema.channels, schema.reading_rows
     channel = connection.scalar(
         select(channels.c.id).filter_by(node=node).where(PROBE_KEY.in_([reading.channel]))
     )
@@ -127,7 +127,7 @@ def unseen_samples(
 ) -> Iterator[Sample]:
     """Stored samples after each channel's time in `seen`, from the last `longest` seconds before
     its node was last `heard`. Any later ones were stamped by a clock that was wrong."""
-    readings, streams = schema.readings, []
+    readings, streams = schema.reading_rows, []
     newest = select(func.max(readings.c.time)).where(
         readings.c.channel_id == bindparam("channel"), readings.c.time <= bindparam("until")
     )
@@ -167,7 +167,7 @@ def _between(
     last: float,
     page: int,
 ) -> Iterator[tuple[float, str, Reading]]:
-    table = schema.readings
+    table = schema.reading_rows
     query = select(*table.c["time", "value", "raw", "tolerance", "mote_alarm"])
     query = query.filter_by(channel_id=channel_id).order_by(table.c.time).limit(page)
     query = query.where(table.c.time <= last)
