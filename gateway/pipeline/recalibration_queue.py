@@ -71,6 +71,9 @@ class _JobRun:
         job, error = self._job, None
         with self._database.reading() as connection:
             snapshots = calibrations.snapshots(history.stored(connection), job.node)
+            self._formers = calibrations.present_names(
+                connection, job.node, snapshots, self._file.compost
+            )
         later = [(since + _JUST_AFTER, own) for since, own in snapshots if since > job.since]
         spans = [(job.since, calibrations.after(snapshots, job.since)), *later]
         ends = [min(end, job.until or end) for end in (*(s for s, _ in later), _END_OF_TIME)]
@@ -105,6 +108,7 @@ class _JobRun:
         renamed = {
             channel: channel for name, channel in fed.items() if present.get(name) == channel
         }
+        renamed |= {old: new for (name, old), new in self._formers.items() if fed.get(name) == old}
         renamed |= probes.renamings(fed, present, self._file.compost)
         in_use = {renamed.get(channel, channel) for channel in fed.values()}
         own = {

@@ -5,10 +5,13 @@ import math
 import pytest
 
 from gateway.config.retention import RetentionSettings
+from gateway.simulate import counts
 from gateway.store import retention
 from gateway.store.database import Database
+from gateway.wire.encoder import MoteEncoder, MoteSettings
+from gateway.wire.probes import TEMPERATURE, MoteProbe, ProbeKind
 from tests.actions.farm import COMPOST, DEEP
-from tests.compost.yard import steady
+from tests.compost.yard import THERMOCOUPLE, steady
 from tests.faults.shed import query
 from tests.rig import motewatch
 
@@ -165,3 +168,30 @@ def test_late_readings_get_the_trim_of_their_time(farm):
     assert all((value > 55) == (time > max(known)) for time, value in values.items())
     farm.undo("probe.calibrate")
     assert max(farm.values("1", COMPOST).values()) < 55
+
+
+def test_an_ended_probe_is_found_after_it_gave_up_its_name(farm):
+    probes = TEMPERATURE, MoteProbe(ProbeKind.THERMOCOUPLE_K, 6), THERMOCOUPLE
+    mote = MoteEncoder(1, MoteSettings(probes, 600, 0))
+    sample = [counts.sht11_temperature(20), *(counts.thermocouple_k(c, 20) for c in (40, 65))]
+
+    def radio():
+        farm.shed.now += 600
+        farm._send(*mote.add(sample))
+        farm._settle()
+
+    farm.start(ZONE)
+    depth = {"position": "60 cm"}
+    for name, body in (("adc7", depth), ("adc7", {"settings": {"ignore": True}}), ("adc6", depth)):
+        radio()
+        farm.do("PATCH /api/inputs", node="1", input=name, **body)
+    radio()
+    before = farm.rows()
+    others = [row for row in before if row["channel"] != f"{DEEP}_former"]
+    change(farm, settings={"ignore": True}, past="all")
+    assert farm.rows() == others != before
+    change(farm, settings={"offset": 2})
+    farm.undo("probe.change")
+    assert farm.rows() == others
+    farm.undo("probe.change")
+    assert farm.rows() == before

@@ -124,7 +124,8 @@ def apply_to_past(
         return _keeping_channels(packets, inputs, wanted, chosen)
 
     pairs = [(inputs, applied(inputs)) for _, inputs in _within(before, since, until)]
-    affected = _affected(packets, pairs, today, config)
+    formers = present_names(connection, node, before, config.compost)
+    affected = _affected(packets, pairs, today, config, formers)
     spared, counts = [], Counter[str]()
     ids, newest = series.channel_ids(connection, node), history.newest_reading(connection, node)
     ranges = {} if batches_too else protected_ranges(connection)
@@ -169,7 +170,8 @@ def restore(
     whole = [(time, restored(time)) for time in cuts]
     wanted, packets = _feasible(connection, node, before, whole), RecentPackets(connection, node)
     pairs = {time: (after(before, time), new) for time, new in wanted if after(before, time) != new}
-    affected = _affected(packets, [*pairs.values()], wanted[-1][1], config)
+    formers = present_names(connection, node, wanted, config.compost)
+    affected = _affected(packets, [*pairs.values()], wanted[-1][1], config, formers)
     if keep_readings and affected:
         ids, newest = series.channel_ids(connection, node), history.newest_reading(connection, node)
         if any(
@@ -239,6 +241,21 @@ def store_snapshots(
     settings.raise_revision(connection)
 
 
+def present_names(
+    connection: Connection, node: str, every: Snapshots, compost: CompostSettings
+) -> dict[tuple[str, str], str]:
+    """By input and a channel that it has given up, what that probe is called now, even if ended."""
+    packets = RecentPackets(connection, node)
+    owners = _owners(connection, node, packets, every)
+    return {
+        (name, old): channel
+        for _, inputs in every
+        for name, old in packets.channels(inputs_from(inputs)).items()
+        for channel, owner in owners.items()
+        if owner == name != owners.get(old) and probes.has_same_role(old, channel, compost)
+    }
+
+
 def _owners(
     connection: Connection, node: str, packets: RecentPackets, every: Snapshots
 ) -> dict[str, str]:
@@ -247,7 +264,10 @@ def _owners(
     for _, inputs in every:
         for name, channel in (fed := packets.channels(inputs_from(inputs))).items():
             if found.get(channel, name) != name:
-                found[f"{channel}_former"] = found[channel]
+                former = f"{channel}_former"
+                while former in found:
+                    former += "_former"
+                found[former] = found[channel]
             found[channel] = name
         # One that was renamed and then ignored before its next reading.
         found = {own["channel"]: n for n, own in inputs.items() if "channel" in own} | found
@@ -317,7 +337,11 @@ def _keeping_channels(
 
 
 def _affected(
-    packets: RecentPackets, pairs: list[tuple[Inputs, Inputs]], today: Inputs, config: Config
+    packets: RecentPackets,
+    pairs: list[tuple[Inputs, Inputs]],
+    today: Inputs,
+    config: Config,
+    formers: Mapping[tuple[str, str], str],
 ) -> dict[str, set[str]]:
     """The inputs whose readings differ within any pair, with the channels that they have fed."""
     present, found = packets.channels(inputs_from(today)), dict[str, set[str]]()
@@ -331,7 +355,9 @@ def _affected(
         for name in seen[0]:
             old, new = (each[name] for each in seen)
             fed = [
-                by.get(c, c) for by, c in zip(named, (old.channel, new.channel), strict=True) if c
+                by.get(c) or formers.get((name, c), c)
+                for by, c in zip(named, (old.channel, new.channel), strict=True)
+                if c
             ]
             same = unnamed[0].get(name) == unnamed[1].get(name) and old.value == new.value
             if not same or len(set(fed)) > 1:
