@@ -376,5 +376,5 @@ def _queue(
     key = stored_labels(connection).probe_key
     keys = None if inputs is None else {n: [key(node, c) for c in fed] for n, fed in inputs.items()}
     # It waits for this, since until then the gateway may store readings by the old settings.
-    requests.submit(connection, requests.RequestKind.CATCH_UP, node)
+    requests.submit(connection, requests.RequestKind.CATCH_UP, "")
     return recalibrations.add(connection, node, keys, span, batches_too, +spared)
