@@ -160,11 +160,15 @@ class OverheatingMonitor:
     ) -> None:
         """A mistyped reading must neither keep an incident open nor overshadow a true one."""
         probe = self._by_hand(zone, node, channel)
-        if probe.alarm and probe.alarm.withdraw(time, value):
-            if probe.alarm.by_hand:
-                self._piles.update(now, topic_of(probe))
-            else:
-                self._piles.drop(now, probe, say.WITHDRAWN())
+        if not ((alarm := probe.alarm) and alarm.withdraw(time, value)):
+            return
+        if alarm.by_hand and not (alarm.passed and set(alarm.by_hand) <= set(alarm.too_old)):
+            self._piles.update(now, topic_of(probe))
+            return
+        self._piles.drop(now, probe, say.WITHDRAWN())
+        # Old entries are only a warning, which a true fire can make urgent again.
+        for then, old in alarm.by_hand:
+            self.check_by_hand(now, zone, node, channel, then, old)
 
     def advance(self, now: float) -> None:
         self._now = now

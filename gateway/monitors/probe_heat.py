@@ -95,6 +95,8 @@ class Alarm:
     since: float = -math.inf
     # The time and value of each hand-held reading that it rests on.
     by_hand: list[tuple[float, float]] = field(default_factory=list)
+    # Those of them that were entered too late to be urgent.
+    too_old: list[tuple[float, float]] = field(default_factory=list)
 
     @property
     def is_grave(self) -> bool:
@@ -242,7 +244,10 @@ class ProbeHeat:
         known = (
             (self.alarm.by_hand or [(self.alarm.peak_time, self.alarm.peak)]) if self.alarm else []
         )
-        alarm = self._raise(time, value, zone, level, passed=now - time < HISTORY_AFTER)
+        recent = now - time < HISTORY_AFTER
+        alarm = self._raise(time, value, zone, level, passed=recent)
+        if not recent:
+            alarm.too_old.append((time, value))
         alarm.doubt = ProbeLossReason.BY_HAND
         alarm.note_by_hand([*known, (time, value)])
 

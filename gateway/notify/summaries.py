@@ -50,6 +50,9 @@ def combine(backlog: Sequence[Notice], overheating: Container[int | None]) -> No
         *others,
     ]
     title = f"{len(backlog)} messages in one: {len(pressing)} open, {len(over)} over"
+    if critical and critical[0].incident_id in overheating:
+        # A locked phone shows little more than the title.
+        title = f"{critical[0].title.removeprefix(URGENT)}. {title}"
     tone = pressing[0].tone if pressing else Severity.INFO
     return Notice(None, backlog[-1].created, tone, URGENT * bool(critical) + title, _fit(lines))
 

@@ -19,3 +19,16 @@ def test_every_fire_reaches_a_working_target_whatever_people_get_wrong(seeds):
     found = examine_all(seeds, mistakes.examine)
     assert [seed for seed, farm in found.items() if farm["missed"] or farm["false_alarm"]] == []
     assert {farm["fire"] for farm in found.values() if farm["reachable"]} >= set(mistakes.FIRES)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(5003359, id="an old entry, a withdrawn typo, then a true reading"),
+        pytest.param(5004762, id="a withdrawn typo is not passed to a waiting target"),
+        pytest.param(5003477, id="a summary names the fire in its title"),
+    ],
+)
+def test_rare_farms(seed):
+    (farm,) = examine_all([seed], mistakes.examine).values()
+    assert (farm["reachable"], farm["missed"], farm["false_alarm"]) == (True, False, False)
