@@ -6,6 +6,7 @@ The real daemon reads a virtual pile through a pseudo-terminal, on a clock that 
 import threading
 from contextlib import closing
 from datetime import datetime
+from urllib.parse import urljoin
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -73,7 +74,7 @@ def typed(time):
 
 
 def first_run(page, go, farm, phone):
-    expect(page.get_by_role("img", name="To do")).to_have_count(5)
+    expect(page.get_by_role("img", name="To do")).to_have_count(6)
     go("Hear the base station")
     expect(page.locator("h1")).to_contain_text("Nothing has come")
     farm.live_until(START + HOUR)
@@ -93,6 +94,12 @@ def first_run(page, go, farm, phone):
     expect(page.locator("output")).to_have_text("Sent to Yard phone.")
     assert [message["title"] for message in phone.messages] == ["Motewatch: test"]
     assert "s3cret" not in page.content()
+
+    go("Overview")
+    go("Have a dead gateway noticed")
+    page.get_by_label("Ping address").fill(urljoin(page.url, "/healthz"))
+    go("Use this address")
+    expect(page.locator("#heartbeat")).to_contain_text("calls your address every minute")
 
     go("Overview")
     go("Name the nodes")
